@@ -1,0 +1,1 @@
+"""An ECRF and LVF for Next Generation 9-1-1."""

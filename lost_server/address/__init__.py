@@ -1,0 +1,1 @@
+"""Address text: folding, abbreviations and one-line parsing."""

@@ -1,0 +1,57 @@
+"""The lost-server command."""
+
+import io
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from lost_server.cli import commands
+from lost_server.model.errors import InputError, LostError
+
+app = typer.Typer(
+    help="An ECRF and LVF for Next Generation 9-1-1: who takes this call, and is this address "
+    "valid?\n\nExit status: 0 yes, 1 no, 2 could not run.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"lost-server {version('lost-server')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Windows would write redirected output in a code page that cannot hold every address.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(prog_name="lost-server")
+    except (InputError, LostError) as error:
+        print(f"lost-server: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"lost-server: {where}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

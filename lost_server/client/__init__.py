@@ -1,0 +1,1 @@
+"""Asks another LoST server."""

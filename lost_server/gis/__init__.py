@@ -1,0 +1,1 @@
+"""Any source, in any data model, into canonical layers."""

@@ -1,0 +1,55 @@
+"""The four LoST requests. Times are seconds since 1970, UTC."""
+
+from typing import NamedTuple
+
+from lost_server.model.civic import CivicAddress
+from lost_server.model.services import SOS
+from lost_server.model.shapes import Shape
+
+Location = Shape | CivicAddress
+
+
+class CallIds(NamedTuple):
+    """NENA's emergencyCallIncidentId extension."""
+
+    call_id: str
+    incident_id: str
+
+
+class FindService(NamedTuple):
+    location: Location
+    service: str = SOS
+    location_id: str = "location"
+    recursive: bool = False
+    validate: bool = False
+    boundary_by_value: bool = False
+    want_complete: bool = False
+    want_similar: bool = False
+    as_of: float | None = None
+    path: tuple[str, ...] = ()
+    call_ids: CallIds | None = None
+
+
+class GetServiceBoundary(NamedTuple):
+    key: str
+    path: tuple[str, ...] = ()
+    call_ids: CallIds | None = None
+
+
+class ListServices(NamedTuple):
+    service: str | None = None
+    path: tuple[str, ...] = ()
+    call_ids: CallIds | None = None
+
+
+class ListServicesByLocation(NamedTuple):
+    location: Location
+    service: str | None = None
+    location_id: str = "location"
+    recursive: bool = True
+    as_of: float | None = None
+    path: tuple[str, ...] = ()
+    call_ids: CallIds | None = None
+
+
+Query = FindService | GetServiceBoundary | ListServices | ListServicesByLocation

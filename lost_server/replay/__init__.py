@@ -1,0 +1,1 @@
+"""Fixtures, expectations and comparison."""

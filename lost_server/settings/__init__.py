@@ -1,0 +1,1 @@
+"""lost.toml as typed, validated values."""

@@ -1,0 +1,20 @@
+"""The whole of lost.toml."""
+
+from pydantic import Field
+
+from lost_server.settings.log import LogSettings
+from lost_server.settings.routing import RoutingSettings, ValidationSettings
+from lost_server.settings.section import Section
+from lost_server.settings.server import ServerSettings
+from lost_server.settings.sources import Source
+from lost_server.settings.upstream import UpstreamSettings
+
+
+class Settings(Section):
+    server: ServerSettings = Field(default_factory=ServerSettings)
+    routing: RoutingSettings = Field(default_factory=RoutingSettings)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    upstream: UpstreamSettings = Field(default_factory=UpstreamSettings)
+    log: LogSettings = Field(default_factory=LogSettings)
+    fields: dict[str, str] = {}
+    source: list[Source] = []

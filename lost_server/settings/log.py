@@ -1,0 +1,7 @@
+"""[log]: where events go."""
+
+from lost_server.settings.section import Section, SettingsPath
+
+
+class LogSettings(Section):
+    file: SettingsPath | None = None

@@ -1,0 +1,38 @@
+"""What every table of lost.toml has in common."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+    # A file written on Windows must also work on the server.
+    portable = Path(str(path).replace("\\", "/")).expanduser()
+    folder: Path = (info.context or {}).get("folder", Path())
+    return (folder / portable).absolute()
+
+
+def check_server_name(name: str) -> str:
+    if not re.fullmatch(r"([a-zA-Z0-9-]+\.)+[a-zA-Z0-9]+", name):
+        raise ValueError(
+            f"{name!r} is not a LoST server name. Use a DNS name with at least one dot and no "
+            "scheme or port, such as ecrf.example.org"
+        )
+    return name
+
+
+def _check_uri(uri: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9+.-]*:[^\s<>\"]+", uri.strip()):
+        raise ValueError(f"{uri!r} is not a URI, such as sip:sos@example.org or urn:service:sos")
+    return uri.strip()
+
+
+SettingsPath = Annotated[Path, AfterValidator(_beside_settings)]
+ServerName = Annotated[str, AfterValidator(check_server_name)]
+Uri = Annotated[str, AfterValidator(_check_uri)]

@@ -1,0 +1,1 @@
+"""Checks, synchronisation, diff and their reports."""

@@ -1,0 +1,1 @@
+"""LoST, GML and PIDF-LO: bytes to values and back. No I/O."""
