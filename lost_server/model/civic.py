@@ -32,7 +32,7 @@ class Element(NamedTuple):
     prefix: str
     label: str
     part: Part
-    point_field: str = ""  # NENA-STA-006.3 name, but Unit and LandmkName are version 2's
+    point_field: str = ""  # NENA-STA-006.3 name, but LandmkName is version 2's
     road_field: str = ""  # "{}" stands for the side, L or R
     schema_rank: int = 99  # RFC 5139's order for writing; extensions follow it
 

@@ -1,0 +1,73 @@
+"""The canonical layers: NENA-STA-006.3 names, WGS 84, and one form for each kind of value.
+
+Every column of a layer is always there, and the rows are numbered from 0.
+
+- Text is categorical, trimmed, and "" when empty, never null. It is as the steward wrote it:
+  `ST` stays `ST`. NGUID is a plain string, never empty.
+- Address numbers are int32, NO_NUMBER when there is none. A range may descend. A side has both
+  ends or neither. Parity is O, E, B, or Z for a side with no range; Valid is Y or N.
+- Times are float64 seconds since 1970. With none, Effective is -inf, Expire +inf, DateUpdate NaN.
+- Geometry is 2D, valid and not empty, and is split at the 180th meridian. A road is one
+  LineString or MultiLineString. Address points have Longitude and Latitude and no geometry,
+  which at a state's size would cost more than all their fields. Only a coverage record, which
+  may be a civic area alone, can have None.
+- A road side that its source is not authoritative for is blank: no range and no place.
+"""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import pandas as pd
+
+from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER
+from lost_server.model.summary import LayerSummary
+
+NO_NUMBER = -1
+SIDES = ("L", "R")
+
+TIME_FIELDS = ("DateUpdate", "Effective", "Expire")
+STREET_FIELDS = tuple(ELEMENT[name].point_field for name in STREET_ORDER)
+LEGACY_STREET_FIELDS = ("LSt_PreDir", "LSt_Name", "LSt_Typ", "LSt_PosDir")
+AREA_FIELDS = ("Country", "A1", "A2", "A3")
+_RECORD = ("NGUID", "DiscrpAgID", *TIME_FIELDS)
+_SIDE = ("FromAddr_{}", "ToAddr_{}", "Parity_{}", "Valid_{}", "ESN_{}", "MSAGComm_{}")
+
+FIELDS: dict[str, tuple[str, ...]] = {
+    "boundaries": (*_RECORD, "Agency_ID", "ServiceURN", "ServiceURI", "ServiceNum", "DsplayName"),
+    "provisioning": _RECORD,
+    "municipalities": (*_RECORD, *AREA_FIELDS),
+    "coverage": (*_RECORD, *AREA_FIELDS, "Server"),
+    "addresses": (
+        *_RECORD,
+        *(element.point_field for element in ELEMENTS if element.point_field),
+        *LEGACY_STREET_FIELDS,
+        *("ESN", "MSAGComm", "AddDataURI", "Longitude", "Latitude"),
+    ),
+    "roads": (
+        *_RECORD,
+        *STREET_FIELDS,
+        *LEGACY_STREET_FIELDS,
+        *(
+            field.format(side)
+            for field in (*_SIDE, *(e.road_field for e in ELEMENTS if "{}" in e.road_field))
+            for side in SIDES
+        ),
+    ),
+    # Another name of the road whose NGUID is RCL_NGUID.
+    "aliases": (*_RECORD, "RCL_NGUID", *STREET_FIELDS),
+    # Another name of the landmark at the address point whose NGUID is SSAP_NGUID.
+    "landmarks": (*_RECORD, "SSAP_NGUID", "LandmkName"),
+}
+
+
+@dataclass(frozen=True)
+class Layers:
+    boundaries: gpd.GeoDataFrame  # ServiceURN and DsplayName are never empty
+    provisioning: gpd.GeoDataFrame
+    municipalities: gpd.GeoDataFrame
+    coverage: gpd.GeoDataFrame
+    addresses: pd.DataFrame
+    roads: gpd.GeoDataFrame
+    aliases: pd.DataFrame
+    landmarks: pd.DataFrame
+    summary: list[LayerSummary]
