@@ -1,0 +1,124 @@
+"""The one place where XML is parsed, and the one place where text is escaped."""
+
+import re
+import threading
+
+from lxml import etree
+
+from lost_server.model.errors import LostError, Problem
+from lost_server.model.limits import MAX_BODY_BYTES, MAX_DEPTH
+
+Node = etree._Element
+
+MEDIA_TYPE = "application/lost+xml"
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
+
+LOST = "urn:ietf:params:xml:ns:lost1"
+GML = "http://www.opengis.net/gml"
+GEO_SHAPE = "http://www.opengis.net/pidflo/1.0"
+RETURNED_LOCATION = "urn:ietf:params:xml:ns:lost-rli1"
+PLANNED_CHANGE = "urn:ietf:params:xml:ns:lostPlannedChange1"
+CALL_IDS = "urn:emergency:xml:ns:lostExt:Ids"
+XML = "http://www.w3.org/XML/1998/namespace"
+
+SERVER_NAME = re.compile(r"([a-zA-Z0-9-]+\.)+[a-zA-Z0-9]+")
+
+_TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
+_NO_DTD = "A document type declaration (DTD) is not allowed."
+_TOO_DEEP_MESSAGE = f"Elements are nested more than {MAX_DEPTH} deep."
+# .NET declares UTF-16 in any document that it writes to a string, however that is then sent.
+_FALSE_UTF16 = re.compile(rb"\A(\xef\xbb\xbf)?<\?xml[^>]*utf-16[^>]*>", re.IGNORECASE)
+
+_UNSAFE = re.compile('[&<>"\x00-\x1f\x85\u2028\u2029\ud800-\udfff\ufffe\uffff]')
+_REPLACEMENTS = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"} | dict.fromkeys(
+    "\t\n\r\x85\u2028\u2029", " "
+)
+
+
+class _Parsers(threading.local):
+    """A parser takes one document at a time, so each thread has its own."""
+
+    def __init__(self) -> None:
+        self.parser = etree.XMLParser(
+            resolve_entities=False,
+            no_network=True,
+            remove_comments=True,
+            remove_pis=True,
+            collect_ids=False,
+        )
+
+
+_parsers = _Parsers()
+
+
+def parse(body: bytes, max_bytes: int = MAX_BODY_BYTES) -> Node:
+    """The root element, in a tree that holds nothing but elements and text. Raises badRequest."""
+    if len(body) > max_bytes:
+        raise bad_request(f"The document is larger than {max_bytes:,} bytes.")
+    try:
+        root = etree.fromstring(body, _parsers.parser)
+    except etree.XMLSyntaxError as error:
+        root = _parse_mended(body, error)
+    if root.getroottree().docinfo.internalDTD is not None:
+        raise bad_request(_NO_DTD)
+    # Each level takes two tags, so most documents are too short to need the search.
+    if body.count(b"<") > 2 * MAX_DEPTH and _TOO_DEEP(root):
+        raise bad_request(_TOO_DEEP_MESSAGE)
+    return root
+
+
+def _parse_mended(body: bytes, error: etree.XMLSyntaxError) -> Node:
+    """Forgive space before the declaration, and a false claim of UTF-16."""
+    mended = _FALSE_UTF16.sub(b"", body.lstrip())
+    if not mended:
+        raise bad_request("The document is empty.")
+    if mended != body:
+        try:
+            return etree.fromstring(mended, _parsers.parser)
+        except etree.XMLSyntaxError as second:
+            error = second
+    if b"<!DOCTYPE" in body:
+        raise bad_request(_NO_DTD)
+    if "Excessive depth" in error.msg:
+        raise bad_request(_TOO_DEEP_MESSAGE)
+    raise bad_request(f"The document is not well-formed XML: {' '.join(error.msg.split())[:200]}.")
+
+
+def local_name(node: Node) -> str:
+    return node.tag.rpartition("}")[2]
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """The namespace and the local part of "{namespace}local"."""
+    namespace, _, local = name.rpartition("}")
+    return namespace[1:], local
+
+
+def token(text: str | None) -> str:
+    """Trimmed, with each run of whitespace as one space."""
+    return " ".join(text.split()) if text else ""
+
+
+def quoted(text: str) -> str:
+    """A sender's text, short enough for a message."""
+    text = token(text)
+    return f"'{text}'" if len(text) <= 80 else f"'{text[:77]}...'"
+
+
+def escape(text: str) -> str:
+    """Text that is safe on one line, in an element or between double quotes."""
+    if text.isalnum():
+        return text
+    return _UNSAFE.sub(_replacement, text)
+
+
+def _replacement(match: re.Match[str]) -> str:
+    return _REPLACEMENTS.get(match[0], "\ufffd")
+
+
+def bad_request(message: str) -> LostError:
+    return LostError(Problem.BAD_REQUEST, message)
+
+
+def invalid_location(message: str) -> LostError:
+    return LostError(Problem.LOCATION_INVALID, message)
