@@ -19,6 +19,7 @@ _COUNTY_TYPE = re.compile(
 _TOWN_TYPES = "city|town|village|township|borough|municipality"
 _TOWN_TYPE = re.compile(rf"^(?:{_TOWN_TYPES}) of | (?:(?:{_TOWN_TYPES}) of|township|twp)$")
 _SUBADDRESSES = ("UNIT", "UNIT_VALUE", "BLD", "FLR", "ROOM")
+_CARDINALS = ("north", "south", "east", "west")
 _DECIMALS = {".5": "1/2", ".25": "1/4", ".75": "3/4"}
 
 
@@ -61,7 +62,7 @@ def loose_form(element: str, value: str) -> str:
         case "PC":
             return _postal_code(value)
         case "HNP":
-            return "".join((direction(w) or w)[0] if w in _CARDINALS else w for w in _runs(value))
+            return "".join(w[0] if w in _CARDINALS else w for w in _runs(value))
         case "HNS" if value.strip() in _DECIMALS:
             return _DECIMALS[value.strip()]
         case "HNO" | "HNS":
@@ -80,9 +81,6 @@ def milepost_number(text: str) -> str:
         return fold(text)
     whole, _, decimals = match[1].partition(".")
     return f"{whole.lstrip('0') or '0'}.{decimals.rstrip('0')}".rstrip(".")
-
-
-_CARDINALS = ("north", "south", "east", "west")
 
 
 def _street_type(value: str, before_name: bool) -> str:

@@ -136,7 +136,7 @@ def _start(line: str) -> _Reading:
         if not is_identifier:
             values["PC"], line = match[1].zfill(5), before
     # In 100 Mile 5 Road, the mile is the street's name.
-    if (match := _MILEPOST.search(line)) and not split_number(line[: match.start()]):
+    if (match := _MILEPOST.search(line)) and not line[: match.start()].strip().isdecimal():
         values["MP"] = match[1]
         line = f"{line[: match.start()]},{line[match.end() :]}"
     parts = [tuple(part.split()) for part in re.sub(r"\s*#\s*", " #", line).split(",")]
@@ -157,6 +157,8 @@ def _state(reading: _Reading) -> Iterator[_Reading]:
         yield reading.then(cost_without / 2, (*front, last[:-length]), A1=state)
         if len(key) > 2:  # Washington and Wyoming are towns and streets too
             cost_without = 3 if "PC" in reading.values or len(front) > 1 else 1
+            if len(front) == 1 and length == len(last) and "PC" not in reading.values:
+                cost_without = 0.5  # the only place that is named
         elif front:
             cost_without = 2 if key == "co" else 9
         else:
@@ -299,7 +301,11 @@ def _street_cost(words: _Words) -> float:
     name = street_words(parts.get("RD", ""))
     kind = street_words(parts.get("STS", ""))
     cost = 2.0 if COMMON_TYPES.intersection(name[1:]) else 0.0
-    if "STP" in parts:
+    if name[-1:] in (("of",), ("the",), ("and",), ("de",)):
+        cost += 4
+    if "STPS" in parts:
+        cost += len(name) / 4
+    elif "STP" in parts:
         routes = all(is_route(word) or word == "and" for word in name)
         cost += 0 if routes and (len(name) == 1 or name[-1].isdigit()) else 0.5 + len(name) / 2
     elif kind:

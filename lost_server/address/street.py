@@ -153,7 +153,7 @@ def _pre_type_length(keys: Sequence[str]) -> int:
 
 
 def _names_route(key: str) -> bool:
-    return is_route(key.partition(" ")[0]) and key not in COMMON_TYPES
+    return is_route(key.partition(" ")[0]) and key not in (*COMMON_TYPES, "of", "de")
 
 
 def _separator_length(keys: Sequence[str]) -> int:

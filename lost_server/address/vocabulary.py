@@ -10,7 +10,8 @@ def _entries(table: str) -> list[list[str]]:
 
 
 def _spelled_out(table: str) -> dict[str, str]:
-    return {form.lower(): entry[0] for entry in _entries(table) for form in entry}
+    """Each form to the first entry that has it."""
+    return {form.lower(): entry[0] for entry in reversed(_entries(table)) for form in entry}
 
 
 def _canonical(table: str) -> dict[str, str]:

@@ -1,12 +1,16 @@
 """Turns the DATA arguments of a command into one Settings."""
 
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, TypeVar
 
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
-from lost_server.settings.sources import Source
+from lost_server.settings.section import Section
+from lost_server.settings.sources import Source, matching_paths
+from lost_server.settings.toml_file import read_settings
+
+_S = TypeVar("_S", bound=Section)
 
 
 def settings_files(data: Sequence[Path]) -> list[Path]:
@@ -16,22 +20,72 @@ def settings_files(data: Sequence[Path]) -> list[Path]:
 
 def load_settings(data: Sequence[Path]) -> Settings:
     """Merge GIS files, folders and lost.toml files. Raises InputError."""
-    settings = Settings()
+    documents = {file.resolve(): (file, read_settings(file)) for file in settings_files(data)}
+    files = dict(documents.values())
+    bare = [path for path in data if not _settings_file(path)]
+    alone = not bare and not any(document.source for document in files.values())
+    # Each county's file may give its own A2. They conflict only over a source that both govern.
+    fields = _merged_table(_fields(files), "fields") if bare else {}
     sources: list[Source] = []
     for path in data:
         if file := _settings_file(path):
-            settings = Settings.model_validate(
-                tomllib.loads(file.read_text()), context={"folder": file.parent}
-            )
-            sources += [s.model_copy(update={"defaults": settings.fields}) for s in settings.source]
-        elif path.exists():
-            sources.append(Source(path=path))
+            document = documents[file.resolve()][1]
+            own = document.source
+            if not own and (alone or path.is_dir()):
+                own = [Source(path=file.parent)]
+            sources += [source.model_copy(update={"defaults": document.fields}) for source in own]
+        elif matching_paths(path):  # Windows leaves *.shp to the program
+            sources.append(Source(path=path, defaults=fields))
         else:
             raise InputError(f"{path} does not exist.")
-    return settings.model_copy(update={"source": sources})
+    if len(files) == 1:
+        fields = next(iter(files.values())).fields
+    distinct = [source for at, source in enumerate(sources) if source not in sources[:at]]
+    merged = _merged_section(Settings(), files, "", skip={"source", "fields"})
+    return merged.model_copy(update={"source": distinct, "fields": fields})
 
 
 def _settings_file(path: Path) -> Path | None:
-    if path.suffix.lower() == ".toml":
+    # Notepad adds .txt, and Explorer hides it.
+    if path.name.lower().endswith((".toml", ".toml.txt")):
         return path
-    return path / "lost.toml" if (path / "lost.toml").is_file() else None
+    if not path.is_dir():
+        return None
+    names = ("lost.toml", "lost.toml.txt")
+    return min((file for file in path.iterdir() if file.name.lower() in names), default=None)
+
+
+def _fields(files: dict[Path, Settings]) -> dict[Path, dict[str, str]]:
+    return {file: document.fields for file, document in files.items()}
+
+
+def _merged_section(base: _S, sections: dict[Path, _S], where: str, skip: set[str]) -> _S:
+    update = {}
+    for key in type(base).model_fields.keys() - skip:
+        given = {f: getattr(s, key) for f, s in sections.items() if key in s.model_fields_set}
+        if given:
+            update[key] = _merged_value(given, f"{where}{key}")
+    return base.model_copy(update=update)
+
+
+def _merged_table(tables: dict[Path, dict[str, Any]], where: str) -> dict[str, Any]:
+    keys = dict.fromkeys(key for table in tables.values() for key in table)
+    return {
+        key: _merged_value({f: t[key] for f, t in tables.items() if key in t}, f"{where}.{key}")
+        for key in keys
+    }
+
+
+def _merged_value(given: dict[Path, Any], where: str) -> Any:
+    (first_file, first), *others = given.items()
+    if isinstance(first, Section):
+        return _merged_section(first, given, f"{where}.", skip=set())
+    if isinstance(first, dict):
+        return _merged_table(given, where)
+    for file, value in others:
+        if value != first:
+            raise InputError(
+                f"{first_file} and {file} give different values for {where}. "
+                "Set it in one of them only, or make them agree."
+            )
+    return first
