@@ -7,6 +7,7 @@ readings, and whoever has the data chooses among them.
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from lost_server.address.forms import MILEPOST_WORDS, standard_form
@@ -161,8 +162,9 @@ def _state(reading: _Reading) -> Iterator[_Reading]:
                 cost_without = 0.5  # the only place that is named
         elif front:
             cost_without = 2 if key == "co" else 9
-        else:
-            cost_without = 1 if direction(key) or is_street_type(street_words(key)[0]) else 4
+        else:  # Baldwin Street Ct is not in Connecticut
+            ends_streets = direction(key) or is_street_type(street_words(key)[0])
+            cost_without = 4 if not ends_streets else 1 if state.isupper() else -0.75
     yield reading.then(cost_without, reading.rest)
 
 
@@ -295,6 +297,7 @@ def _is_bare_unit(words: _Words) -> bool:
     return bool(_IDENTIFIER.fullmatch(words[0])) or is_lone_unit(words[0])
 
 
+@lru_cache(4096)
 def _street_cost(words: _Words) -> float:
     """How little these words look like a whole street and nothing more."""
     parts = split_street(" ".join(words))
@@ -308,6 +311,7 @@ def _street_cost(words: _Words) -> float:
     elif "STP" in parts:
         routes = all(is_route(word) or word == "and" for word in name)
         cost += 0 if routes and (len(name) == 1 or name[-1].isdigit()) else 0.5 + len(name) / 2
+        cost += 0 if not kind or kind[0] in COMMON_TYPES else 2
     elif kind:
         cost += 0 if kind[0] in COMMON_TYPES else 1
     elif len(name) == 1 and (name[0] in COMMON_TYPES or direction(name[0])):

@@ -7,7 +7,7 @@ _NUMBER = re.compile(
         (?P<number> \d{1,9} ) (?!\d|/\d)
         (?: (?P<decimal> \.\d+ )
           | [\ -]? (?P<suffix> (?:\d/\d|[½¼¾⅓⅔]) (?:[\ -]?[A-Z])? | (?!ST|ND|RD|TH)[A-Z]{1,2} )
-          | (?P<second> -\d+[A-Z]? )
+          | (?P<second> -(?:\d+[A-Z]?\d*|[A-Z]\d+) )
         )?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lost_server.model.errors import InputError
-from lost_server.settings.text_file import detect_encoding, read_text
+from lost_server.settings.text_file import LEGACY_ENCODING, detect_encoding, read_text
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
@@ -56,6 +56,15 @@ class Table:
             if key in keys:
                 return keys.index(key)
         return None
+
+    def notes(self) -> list[str]:
+        """What was assumed in reading it, for the user to see."""
+        notes = []
+        if self.encoding == LEGACY_ENCODING:
+            notes.append(f"{self.path.name} is not UTF-8, so it was read as Windows-1252.")
+        if self.header_line > 1:
+            notes.append(f"{self.path.name} has its column names on line {self.header_line}.")
+        return notes
 
 
 def column_key(name: str) -> str:

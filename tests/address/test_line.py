@@ -25,6 +25,9 @@ def values(text):
         # Others
         ("12 A St", "HNO=12|RD=A|STS=Street"),
         ("753 14 1/2 ST", "HNO=753|RD=14 1/2|STS=Street"),
+        ("58-H1 Garden St", "HNO=58|HNS=-H1|RD=Garden|STS=Street"),
+        ("3 Reed Street Ct", "HNO=3|RD=Reed Street|STS=Court"),
+        ("9 County Road A Mount Horeb", "HNO=9|STP=County Road|RD=A|A3=Mount Horeb"),
         ("12 Oak Ct", "HNO=12|RD=Oak|STS=Court"),
         ("12 Main St NE", "HNO=12|RD=Main|STS=Street|POD=Northeast"),
         ("12 Avenue of the Arts", "HNO=12|STP=Avenue|STPS=of the|RD=Arts"),
