@@ -46,6 +46,7 @@ class Column(Section):
     minimum: float | None = None
     maximum: float | None = None
     pattern: str | None = None  # a regular expression for the whole value
+    any_case: bool = False  # exempt from the profile's upper_case or mixed_case
     also: list[str] = Field(default_factory=list)  # other names that it goes by
 
 
@@ -53,7 +54,8 @@ class Filter(Section):
     """Records that the steward marked as not for routing. They are counted, and are no fault.
 
     With `values`, those that hold one of them. With `unless`, those that hold anything else but
-    nothing. With `side`, the road stays and that side is blanked.
+    nothing. With `side`, the road stays and that side is blanked. With `if_twin`, an address
+    point goes only when an unmarked one has the same address.
     """
 
     column: str
@@ -61,6 +63,7 @@ class Filter(Section):
     unless: list[str] = Field(default_factory=list)
     separator: str | None = None  # a regular expression, where one cell holds several codes
     side: Literal["L", "R"] | None = None
+    if_twin: bool = False
     reason: str  # finishes "left out: ...", such as "SUBMIT is N"
 
     @model_validator(mode="after")
@@ -74,7 +77,8 @@ class Service(Section):
     """One of several sets of boundaries that a polygon layer gives."""
 
     urn: Uri
-    fields: dict[str, Templates]  # over the layer's own; DsplayName at least
+    # DsplayName at least. The layer's own URN, URI and Agency_ID are not inherited.
+    fields: dict[str, Templates]
     optional: bool = False  # a polygon that names no agency is then no fault
 
 
@@ -89,6 +93,7 @@ class LayerModel(Section):
     signature: list[str] = Field(default_factory=list)
     required: bool = False  # a delivery must have this layer...
     unless_layers: list[str] = Field(default_factory=list)  # ...or one of these, by key
+    fills: bool = False  # its polygons must fill the provisioning boundary
     columns: dict[str, Column] = Field(default_factory=dict)
 
     # Canonical field (see layers.py) = templates. A field that is not here takes the column of
@@ -121,6 +126,7 @@ class Profile(Section):
     name: str  # the file's name without .toml
     title: str
     upper_case: bool = False  # the standard wants all text in capitals
+    mixed_case: bool = False  # or none
     domains: dict[str, list[str]] = Field(default_factory=dict)
     # Exception flag = the ids of the checks that skip a record with it; "*" is all of them.
     exceptions: dict[str, list[str]] = Field(default_factory=dict)
