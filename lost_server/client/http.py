@@ -72,13 +72,14 @@ class LostClient:
         ca: Path | None = None,
         certificate: Path | None = None,
         key: Path | None = None,
+        tls: ssl.SSLContext | None = None,  # in place of the three above
         max_bytes: int = MAX_RESPONSE_BYTES,
         resolver: AbstractResolver | None = None,
     ) -> None:
         self._timeout = timeout
         self._max_bytes = max_bytes
         self._resolver = resolver
-        self._tls = client_context(ca, certificate, key)
+        self._tls = tls or client_context(ca, certificate, key)
         self._session: aiohttp.ClientSession | None = None
 
     async def __aenter__(self) -> Self:

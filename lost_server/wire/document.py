@@ -84,6 +84,16 @@ def _parse_mended(body: bytes, error: etree.XMLSyntaxError) -> Node:
     raise bad_request(f"The document is not well-formed XML: {' '.join(error.msg.split())[:200]}.")
 
 
+def thread_is_worn() -> bool:
+    """Whether this thread should hand its work to a new one.
+
+    libxml2 keeps every name that a thread has parsed until the thread ends, so requests with
+    made-up names would otherwise fill memory. LoST and all its extensions have a few hundred.
+    """
+    names: int = etree.memory_debugger.dict_size()  # type: ignore[attr-defined]
+    return names > 2000
+
+
 def local_name(node: Node) -> str:
     return node.tag.rpartition("}")[2]
 

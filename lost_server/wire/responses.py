@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from typing import cast
 
 from lost_server.model.answers import (
     NO_CACHE,
@@ -137,7 +138,8 @@ def _write_mapping(mapping: Mapping) -> str:
     )
 
 
-_remembered_mapping: Callable[[Mapping], str] = lru_cache(maxsize=16_384)(_write_mapping)
+# Only for a mapping with no boundary by value: any other is large, and may not be hashable.
+_remembered_mapping = cast(Callable[[Mapping], str], lru_cache(maxsize=16_384)(_write_mapping))
 
 
 def _write_boundary(boundary: Boundary) -> str:

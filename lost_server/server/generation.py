@@ -1,0 +1,35 @@
+"""A release, opened. A request uses one generation from start to end, so no answer is mixed."""
+
+import time
+from contextlib import ExitStack
+
+from lost_server.index.store import Index
+from lost_server.routing.router import Router
+from lost_server.server.metrics import Metrics
+from lost_server.server.recursion import Upstream
+from lost_server.server.release import Release
+from lost_server.server.tls import contexts
+
+
+class Generation:
+    def __init__(self, release: Release, metrics: Metrics) -> None:
+        """Slow, so not for the event loop. Raises InputError."""
+        self.settings = settings = release.settings
+        self.name = settings.server.name
+        self.validates = settings.server.role != "ecrf"
+        self.tls, asking = contexts(release)
+        self.upstream = Upstream(settings, asking, metrics)
+        with ExitStack() as opened:
+            # A router belongs to one thread, so the lane for costly work has its own.
+            self.index, costly_index = (_open(release, opened) for _ in range(2))
+            self.router = Router(self.index, settings)
+            self.costly_router = Router(costly_index, settings)
+            self.router.warm()
+            self.close_indexes = opened.pop_all().close
+        self.loaded = time.time()
+
+
+def _open(release: Release, opened: ExitStack) -> Index:
+    index = Index(release.index_path)
+    opened.callback(index.close)
+    return index

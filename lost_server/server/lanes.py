@@ -1,0 +1,151 @@
+"""Keeps other work out of the way of call routing."""
+
+import asyncio
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+from time import perf_counter
+from typing import Any, TypeVar
+
+from lost_server.model.answers import Answer, Found, GeodeticBoundary, ServiceBoundary
+from lost_server.model.queries import Location
+from lost_server.model.shapes import ArcBand, Circle, Ellipse, Polygon
+from lost_server.wire.document import thread_is_worn
+
+T = TypeVar("T")
+
+# Work beyond these can take milliseconds.
+LARGE_BODY_BYTES = 16_384
+_COSTLY_METRES = 20_000
+_COSTLY_DEGREES = 0.4
+_COSTLY_VERTICES = 32
+_LARGE_BOUNDARY_VERTICES = 300
+
+_MAX_COSTLY_JOBS = 64
+_MAX_COSTLY_WAIT = 3.0  # seconds; a SIP proxy has given up soon after
+_TURN_SECONDS = 0.002
+
+
+class Overloaded(Exception):
+    """A limit is reached. The client gets HTTP 503, and can ask another replica."""
+
+    def __init__(self, limit: str, message: str) -> None:
+        super().__init__(message)
+        self.limit = limit
+
+
+def is_costly(location: Location) -> bool:
+    if isinstance(location, Circle):
+        return location.radius > _COSTLY_METRES
+    if isinstance(location, Ellipse):
+        return max(location.semi_major, location.semi_minor) > _COSTLY_METRES
+    if isinstance(location, ArcBand):
+        return location.outer_radius > _COSTLY_METRES
+    if isinstance(location, Polygon):
+        rings = (location.exterior, *location.holes)
+        return sum(map(len, rings)) > _COSTLY_VERTICES or any(
+            max(axis) - min(axis) > _COSTLY_DEGREES for axis in zip(*rings[0], strict=True)
+        )
+    return False
+
+
+def is_large(answer: Answer) -> bool:
+    """Whether writing this answer's boundaries is costly."""
+    holders = answer.mappings if isinstance(answer, Found) else ()
+    boundaries = [mapping.boundary for mapping in holders]
+    if isinstance(answer, ServiceBoundary):
+        boundaries.append(answer.boundary)
+    vertices = sum(
+        len(polygon.exterior) + sum(map(len, polygon.holes))
+        for boundary in boundaries
+        if isinstance(boundary, GeodeticBoundary)
+        for polygon in boundary.polygons
+    )
+    return vertices > _LARGE_BOUNDARY_VERTICES
+
+
+class CostlyLane:
+    """One thread that takes large shapes and documents in turn, behind a short queue."""
+
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = SimpleQueue()
+        self._start_thread()
+
+    async def run(self, job: Callable[[], T]) -> T:
+        busy = Overloaded("costly", "Too many large requests are waiting.")
+        if self._jobs.qsize() >= _MAX_COSTLY_JOBS:
+            raise busy
+        too_late = perf_counter() + _MAX_COSTLY_WAIT
+
+        def unless_late() -> T:
+            if perf_counter() > too_late:
+                raise busy
+            return job()
+
+        return await asyncio.wrap_future(self.submit(unless_late))
+
+    def submit(self, job: Callable[[], T]) -> Future[T]:
+        """Queue a job that no limit applies to."""
+        future: Future[T] = Future()
+        self._jobs.put((future, job))
+        return future
+
+    def _start_thread(self) -> None:
+        threading.Thread(target=self._work, name="costly", daemon=True).start()
+
+    def _work(self) -> None:
+        while not thread_is_worn():
+            self._run_one(*self._jobs.get())
+        self._start_thread()
+
+    @staticmethod
+    def _run_one(future: Future[T], job: Callable[[], T]) -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
+
+
+class ValidationLane:
+    """Gives validations a slice of each turn of the event loop. Calls get all the rest.
+
+    A validation runs at once while the slice lasts, so without a flood none ever waits.
+    """
+
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[asyncio.Future[Any], Callable[[], Any]]] = deque()
+        self._slice_ends: float | None = None
+
+    def is_free(self) -> bool:
+        if self._slice_ends is None:
+            self._slice_ends = perf_counter() + _TURN_SECONDS
+            asyncio.get_running_loop().call_soon(self._next_turn)
+            return True
+        return not self._waiting and perf_counter() < self._slice_ends
+
+    async def queue(self, job: Callable[[], T], most: int) -> T:
+        """For when the lane is not free."""
+        if len(self._waiting) >= most:
+            raise Overloaded("validations", "Too many validations are waiting.")
+        future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._waiting.append((future, job))
+        return await future
+
+    def _next_turn(self) -> None:
+        if not self._waiting:
+            self._slice_ends = None
+            return
+        self._slice_ends = perf_counter() + _TURN_SECONDS
+        asyncio.get_running_loop().call_soon(self._next_turn)
+        while self._waiting:
+            future, job = self._waiting.popleft()
+            if not future.cancelled():
+                try:
+                    future.set_result(job())
+                except Exception as error:
+                    future.set_exception(error)
+            if perf_counter() >= self._slice_ends:
+                break

@@ -1,0 +1,230 @@
+"""Accepts connections, bounds what each may cost, and hands their requests on."""
+
+import asyncio
+import math
+import socket
+from contextlib import suppress
+from time import monotonic
+from typing import cast
+
+from aiohttp import HttpVersion11, web
+from aiohttp.web_protocol import RequestHandler
+
+from lost_server.model.limits import MAX_BODY_BYTES
+from lost_server.server.lanes import LARGE_BODY_BYTES, Overloaded
+from lost_server.server.logs import Throttle, log
+from lost_server.server.routes import make_application
+from lost_server.server.service import Service
+from lost_server.wire.document import MEDIA_TYPE
+
+_IDLE_SECONDS = 75.0  # longer than a proxy keeps an idle connection, so the proxy closes first
+_LAST_REQUEST_SECONDS = 0.5
+_MAX_LARGE_BODIES = 32
+
+_LOST_PATHS = frozenset({"/lost", "/LoST", "/"})
+_LOST_HEADERS = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-cache", "Server": "lost-server"}
+_TOO_MANY_CONNECTIONS = (
+    b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n"
+    b"Content-Type: text/plain\r\nContent-Length: 31\r\n\r\nToo many connections are open.\n"
+)
+
+
+class _Connection(RequestHandler):
+    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer."""
+
+    __slots__ = ("idle", "peers", "since", "wire")
+
+    def __init__(self, server: web.Server, peers: set["_Connection"]) -> None:
+        super().__init__(
+            server,
+            loop=asyncio.get_running_loop(),
+            access_log=None,
+            auto_decompress=False,  # a small body could unpack to any size
+            read_bufsize=LARGE_BODY_BYTES,
+            max_headers=64,
+            max_field_size=4096,
+            lingering_time=2,
+        )
+        self.peers = peers
+        self.idle = False
+        self.since = monotonic()  # infinite while it is the client that waits
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.wire = cast(asyncio.Transport, transport)  # aiohttp forgets it before it has closed
+        self.peers.add(self)
+        super().connection_made(transport)
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self.peers.discard(self)
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if self.idle and data:
+            self.idle = False
+            self.since = monotonic()
+        RequestHandler.data_received(self, data)
+
+
+class Listener:
+    def __init__(self, service: Service, listening: socket.socket) -> None:
+        self._service = service
+        self._socket = listening
+        self._opening: set[asyncio.Task[None]] = set()
+        self._connections: set[_Connection] = set()
+        self._large_bodies = 0
+        self._throttle = Throttle()
+
+    async def start(self) -> None:
+        self._runner = web.AppRunner(make_application(self._service, self._socket.getsockname()[0]))
+        await self._runner.setup()
+        assert self._runner.server is not None
+        self._server = self._runner.server
+        self._application = self._server.request_handler
+        self._server.request_handler = self._handle
+        self._socket.setblocking(False)
+        self._accepting = asyncio.create_task(self._accept())
+        self._sweeping = asyncio.create_task(self._sweep())
+
+    async def drain(self, seconds: float) -> None:
+        """Take no more connections, and finish what has begun."""
+        self._service.draining = True
+        self._accepting.cancel()
+        await asyncio.wait([self._accepting])
+        self._socket.close()
+        started = monotonic()
+        while (self._connections or self._opening) and monotonic() < started + seconds:
+            # A busy client's next request is likely on its way, and its answer will say "close".
+            for connection in list(self._connections):
+                if connection.idle and monotonic() > connection.since + _LAST_REQUEST_SECONDS:
+                    connection.wire.close()
+            await asyncio.sleep(0.02)
+        for task in (self._sweeping, *self._opening):
+            task.cancel()
+        for connection in list(self._connections):
+            connection.wire.abort()
+        await self._runner.cleanup()
+
+    async def _accept(self) -> None:
+        """Our own loop, so that the limit covers TLS handshakes and certificates can change."""
+        loop = asyncio.get_running_loop()
+        while True:
+            try:
+                client, _ = await loop.sock_accept(self._socket)
+            except OSError as error:
+                if self._throttle.ready():
+                    log.error("A connection could not be accepted: %s.", error.strerror)
+                await asyncio.sleep(0.05)
+                continue
+            most = self._service.generation.settings.server.max_connections
+            if len(self._connections) + len(self._opening) >= most:
+                self._turn_away(client)
+                await asyncio.sleep(
+                    0
+                )  # accepting need not yield, and a flood must not starve calls
+                continue
+            task = asyncio.create_task(self._open(client))
+            self._opening.add(task)
+            task.add_done_callback(self._opening.discard)
+
+    def _turn_away(self, client: socket.socket) -> None:
+        self._refused("connections")
+        with client, suppress(OSError):
+            if self._service.generation.tls is None:
+                client.send(_TOO_MANY_CONNECTIONS)
+                client.recv(LARGE_BODY_BYTES)  # or closing would reset, and lose what we sent
+
+    async def _open(self, client: socket.socket) -> None:
+        generation = self._service.generation
+        timeout = generation.settings.server.client_timeout if generation.tls else None
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: _Connection(self._server, self._connections),
+                client,
+                ssl=generation.tls,
+                ssl_handshake_timeout=timeout,
+            )
+        except OSError as error:
+            client.close()
+            reason = getattr(error, "verify_message", None) or getattr(error, "reason", None)
+            if reason and self._throttle.ready():
+                log.warning("A client failed the TLS handshake: %s.", reason)
+
+    async def _sweep(self) -> None:
+        while True:
+            timeout = self._service.generation.settings.server.client_timeout
+            await asyncio.sleep(min(0.5, timeout / 4))
+            now = monotonic()
+            for connection in [c for c in self._connections if now > c.since + timeout]:
+                if not connection.idle or connection.wire.get_write_buffer_size():
+                    self._refused("slow_client")
+                    connection.wire.abort()
+                elif now > connection.since + _IDLE_SECONDS:
+                    connection.wire.close()
+            self._service.metrics.set_connections(len(self._connections))
+
+    async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        connection: _Connection = request.protocol  # type: ignore[assignment]
+        connection.idle = False
+        content = request.content
+        response: web.StreamResponse
+        try:
+            if request.method != "POST" or request.rel_url.path not in _LOST_PATHS:
+                if content.is_eof():
+                    connection.since = math.inf
+                response = await self._application(request)
+            else:
+                if content.is_eof() and content.total_bytes <= LARGE_BODY_BYTES:
+                    connection.since = math.inf
+                    body = await self._service.respond(content.read_nowait())
+                else:
+                    body = await self._respond_in_parts(request, connection)
+                response = web.Response(body=body, headers=_LOST_HEADERS)
+        except Overloaded as error:
+            self._refused(error.limit)
+            response = web.Response(status=503, text=f"{error}\n", headers={"Retry-After": "1"})
+        finally:
+            connection.idle = True
+            connection.since = monotonic()
+        if self._service.draining:
+            response.force_close()
+        return response
+
+    async def _respond_in_parts(self, request: web.BaseRequest, connection: _Connection) -> bytes:
+        """For a body that is large, or has not all arrived."""
+        self._check_size(request.content_length or 0)
+        expects = request.headers.get("Expect", "").lower() == "100-continue"
+        if expects and request.version >= HttpVersion11:
+            connection.wire.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        body = bytearray()
+        large = False
+        try:
+            while chunk := await _next_chunk(request):
+                body += chunk
+                self._check_size(len(body))
+                if len(body) > LARGE_BODY_BYTES and not large:
+                    if self._large_bodies >= _MAX_LARGE_BODIES:
+                        raise Overloaded("large_bodies", "Too many large requests are arriving.")
+                    self._large_bodies += 1
+                    large = True
+            connection.since = math.inf
+            return await self._service.respond(bytes(body))
+        finally:
+            self._large_bodies -= large
+
+    def _check_size(self, size: int) -> None:
+        if size > MAX_BODY_BYTES:
+            self._refused("too_large")
+            text = f"The request is larger than {MAX_BODY_BYTES:,} bytes.\n"
+            raise web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, size, text=text)
+
+    def _refused(self, limit: str) -> None:
+        self._service.metrics.refused(limit)
+        if self._throttle.ready():
+            log.warning("Refusing clients at the limit %r; lost_refused_total counts them.", limit)
+
+
+async def _next_chunk(request: web.BaseRequest) -> bytes:
+    try:
+        return await request.content.readany()
+    except (OSError, web.RequestPayloadError):
+        raise web.HTTPBadRequest(text="The request's body is broken or cut short.\n") from None

@@ -1,0 +1,121 @@
+"""Asks other LoST servers on a client's behalf (RFC 5222 sections 6 and 13.3).
+
+Only names from settings, from coverage data and from those servers' redirects are ever contacted.
+"""
+
+import asyncio
+import ssl
+from collections import Counter
+from functools import partial
+
+from lost_server.client.discovery import ROUTING_TAG, VALIDATION_TAG, Directory
+from lost_server.client.failover import Failover
+from lost_server.client.http import LostClient
+from lost_server.model.answers import Answer, Redirect
+from lost_server.model.errors import InputError, LostError, Problem
+from lost_server.model.queries import FindService, Query
+from lost_server.server.lanes import LARGE_BODY_BYTES, CostlyLane
+from lost_server.server.logs import Throttle, log
+from lost_server.server.metrics import Metrics
+from lost_server.settings.document import Settings
+from lost_server.wire.relay import forward_request, relay_response
+from lost_server.wire.requests import MAX_HOPS
+
+_MAX_REPLY_BYTES = 8 << 20
+
+
+def check_for_loop(target: str, path: tuple[str, ...]) -> None:
+    if target.lower() in map(str.lower, path):
+        raise LostError(Problem.LOOP, f"{target} should answer, but has already had this request.")
+    if len(path) >= MAX_HOPS:
+        raise LostError(Problem.LOOP, f"The request has passed through {len(path)} servers.")
+
+
+class Upstream:
+    def __init__(self, settings: Settings, tls: ssl.SSLContext, metrics: Metrics) -> None:
+        self._settings = settings.upstream
+        self._is_lvf = settings.server.role != "ecrf"
+        self._metrics = metrics
+        self._directory = Directory(settings.upstream)
+        self._client = LostClient(
+            timeout=settings.upstream.timeout + 1,  # the deadline in `ask` comes first
+            tls=tls,
+            max_bytes=_MAX_REPLY_BYTES,
+            resolver=self._directory if settings.upstream.dns else None,
+        )
+        self._failover = Failover()
+        self._in_flight: Counter[str] = Counter()
+        self._throttle = Throttle()
+
+    async def close(self) -> None:
+        await self._client.close()
+
+    async def ask(
+        self, target: str, query: Query, body: bytes, path: tuple[str, ...], lane: CostlyLane
+    ) -> tuple[Answer, bytes]:
+        """The final answer and its document, after any redirects. Raises LostError."""
+        deadline = asyncio.get_running_loop().time() + self._settings.timeout
+        while True:
+            check_for_loop(target, path)
+            forward = partial(forward_request, body, path)
+            request = forward() if len(body) <= LARGE_BODY_BYTES else await lane.run(forward)
+            try:
+                answer, document = await self._ask_one(
+                    target.lower(), query, request, lane, deadline
+                )
+            except LostError as error:
+                raise self._failed(target, error) from None
+            self._metrics.asked_upstream("answered")
+            if not isinstance(answer, Redirect):
+                return answer, document
+            path, target = (*path, target), answer.target
+
+    async def _ask_one(
+        self,
+        name: str,
+        query: Query,
+        request: bytes,
+        lane: CostlyLane,
+        deadline: float,
+    ) -> tuple[Answer, bytes]:
+        # Counted for each server, so that one that hangs cannot use up the others' share.
+        if self._in_flight[name] >= self._settings.max_queries:
+            self._metrics.refused("upstream")
+            raise LostError(Problem.SERVER_TIMEOUT, "Too many queries are waiting for it.")
+        self._in_flight[name] += 1
+        try:
+            validating = isinstance(query, FindService) and query.validate
+            tag = VALIDATION_TAG if validating and self._is_lvf else ROUTING_TAG
+            try:
+                async with asyncio.timeout_at(deadline):
+                    urls = await self._directory.urls(name, tag)
+            except TimeoutError:
+                raise LostError(Problem.SERVER_TIMEOUT, "DNS gave no answer in time.") from None
+            attempt = partial(self._exchange, query, request, lane)
+            return await self._failover.first(urls, attempt, deadline)
+        finally:
+            self._in_flight[name] -= 1
+            if not self._in_flight[name]:
+                del self._in_flight[name]
+
+    async def _exchange(
+        self, query: Query, request: bytes, lane: CostlyLane, url: str
+    ) -> tuple[Answer, bytes]:
+        """Every request to another server goes out here, and its reply comes in."""
+        try:
+            reply = await self._client.post(url, request)
+        except InputError as error:
+            raise LostError(Problem.SERVER_ERROR, str(error)) from None
+        reply.check_status()
+        relay = partial(relay_response, reply.body, query)
+        if len(reply.body) <= LARGE_BODY_BYTES:
+            return relay()
+        return await asyncio.wrap_future(lane.submit(relay))
+
+    def _failed(self, target: str, error: LostError) -> LostError:
+        slow = error.name == Problem.SERVER_TIMEOUT
+        self._metrics.asked_upstream("timeout" if slow else "failed")
+        message = f"{target} gave no usable answer. {error.message}"
+        if self._throttle.ready():
+            log.warning("%s", message)
+        return LostError(error.name, message)

@@ -1,0 +1,58 @@
+"""Every route but LoST itself, which the listener answers without an application."""
+
+from ipaddress import ip_address
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from lost_server.model.limits import MAX_BODY_BYTES
+from lost_server.model.times import format_time
+from lost_server.server.service import Service
+
+_NO_CACHE = {"Cache-Control": "no-cache"}
+
+
+def make_application(service: Service, address: str) -> web.Application:
+    """`address` is the IP address being listened on."""
+
+    async def health(request: web.Request) -> web.Response:
+        status = 503 if service.draining else 200
+        return web.json_response(_health(service), status=status, headers=_NO_CACHE)
+
+    async def metrics(request: web.Request) -> web.Response:
+        body = service.metrics.exposition(service.generation.index, service.status)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+    async def explain_lost(request: web.Request) -> web.Response:
+        text = "This is a LoST server (RFC 5222). POST a request to /lost.\n"
+        raise web.HTTPMethodNotAllowed(request.method, ["POST"], text=text)
+
+    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    app.router.add_get("/health", health)
+    app.router.add_get("/metrics", metrics)
+    app.router.add_get("/lost", explain_lost)
+    app.router.add_get("/LoST", explain_lost)
+    if has_console(service.generation.settings.server.console, address):
+        pass  # CONSOLE
+    return app
+
+
+def has_console(setting: bool | None, address: str) -> bool:
+    """The console shows addresses, so by default only this machine may see it."""
+    return ip_address(address).is_loopback if setting is None else setting
+
+
+def _health(service: Service) -> dict[str, object]:
+    generation, status = service.generation, service.status
+    return {
+        "status": "draining" if service.draining else "stale" if status.problem else "ok",
+        "dataset": generation.index.digest,
+        "counts": generation.index.counts,
+        "name": generation.name,
+        "role": generation.settings.server.role,
+        "built": format_time(generation.index.built // 1),
+        "loaded": format_time(generation.loaded // 1),
+        "problem": status.problem or None,
+        "held": status.held or None,
+        "restart_needed": status.restart_needed,
+    }

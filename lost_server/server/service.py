@@ -1,0 +1,168 @@
+"""From the bytes of a LoST request to the bytes of its response."""
+
+import asyncio
+from functools import partial
+from time import perf_counter, time
+
+from lost_server.model.answers import Answer, Failure, Found, Notice, Redirect
+from lost_server.model.civic import CivicAddress
+from lost_server.model.errors import LostError, Problem
+from lost_server.model.queries import FindService, ListServicesByLocation, Query
+from lost_server.model.shapes import Point
+from lost_server.routing.router import Router
+from lost_server.server.generation import Generation
+from lost_server.server.lanes import (
+    LARGE_BODY_BYTES,
+    CostlyLane,
+    Overloaded,
+    ValidationLane,
+    is_costly,
+    is_large,
+)
+from lost_server.server.logs import Throttle, log
+from lost_server.server.metrics import Metrics
+from lost_server.server.recursion import check_for_loop
+from lost_server.server.release import FRESH
+from lost_server.wire.relay import MAX_ROUTING_BYTES
+from lost_server.wire.requests import read_query
+from lost_server.wire.responses import write_answer
+
+# Beyond the wait for upstream servers, no request holds a generation this long.
+_RETIREMENT_SECONDS = 15
+
+_NOT_VALIDATED = Notice(
+    Problem.LOCATION_VALIDATION_UNAVAILABLE, "This server routes calls and does not validate."
+)
+
+
+class Service:
+    """One worker's state. All of it belongs to the event loop."""
+
+    def __init__(self, generation: Generation, metrics: Metrics) -> None:
+        self.generation = generation
+        self.metrics = metrics
+        self.status = FRESH
+        self.draining = False
+        self._costly = CostlyLane()
+        self._validations = ValidationLane()
+        self._throttle = Throttle()
+        self._retiring: set[asyncio.Task[None]] = set()
+
+    def current_router(self) -> Router:
+        """For use on the event loop only, and not to be kept: a reload replaces it."""
+        return self.generation.router
+
+    def swap(self, generation: Generation) -> None:
+        old, self.generation = self.generation, generation
+        task = asyncio.create_task(self._retire(old))
+        self._retiring.add(task)
+        task.add_done_callback(self._retiring.discard)
+
+    async def _retire(self, old: Generation) -> None:
+        try:
+            await asyncio.sleep(_RETIREMENT_SECONDS + old.settings.upstream.timeout)
+        finally:
+            await old.upstream.close()
+        self._costly.submit(old.close_indexes)  # after any job that still needs them
+
+    async def close(self) -> None:
+        for task in self._retiring:
+            task.cancel()
+        await asyncio.gather(*self._retiring, return_exceptions=True)
+        await self.generation.upstream.close()
+
+    async def respond(self, body: bytes) -> bytes:
+        """Every LoST request comes through here. Raises only Overloaded."""
+        started = perf_counter()
+        generation = self.generation
+        query: Query | None = None
+        answer: Answer
+        try:
+            if len(body) <= LARGE_BODY_BYTES:
+                query = read_query(body)
+            else:
+                query = await self._costly.run(partial(read_query, body))
+            if type(query) is FindService and self._can_answer_now(query, generation):
+                answer = generation.router.answer(query, time())
+            else:
+                answer = await self._answer(query, generation)
+            if type(answer) is Redirect:
+                answer, response = await self._refer(query, answer, body, generation)
+            elif type(query) is FindService and not query.boundary_by_value:
+                response = write_answer(answer)
+            else:
+                response = await self._write(query, answer, generation)
+        except Overloaded:
+            raise
+        except Exception as error:
+            answer = self._failure(error, generation)
+            response = write_answer(answer)
+        self.metrics.answered(query, answer, perf_counter() - started)
+        return response
+
+    def _can_answer_now(self, query: FindService, generation: Generation) -> bool:
+        kind = type(query.location)
+        if kind is CivicAddress:
+            return not query.validate or (generation.validates and self._validations.is_free())
+        return kind is Point or not is_costly(query.location)
+
+    async def _answer(self, query: Query, generation: Generation) -> Answer:
+        if isinstance(query, FindService | ListServicesByLocation) and is_costly(query.location):
+            return await self._costly.run(partial(generation.costly_router.answer, query, time()))
+        if not isinstance(query, FindService):
+            return generation.router.answer(query, time())
+        if generation.validates:
+            most = generation.settings.server.max_connections // 2 + 1  # leave room for calls
+            job = partial(generation.router.answer, query, time())
+            return await self._validations.queue(job, most)
+        answer = generation.router.answer(query._replace(validate=False), time())
+        if isinstance(answer, Found):
+            return answer._replace(warnings=(*answer.warnings, _NOT_VALIDATED))
+        return answer
+
+    async def _write(self, query: Query, answer: Answer, generation: Generation) -> bytes:
+        if not is_large(answer):
+            return write_answer(answer)
+        if not isinstance(query, FindService):
+            return await self._costly.run(partial(write_answer, answer))
+        try:
+            response = await self._costly.run(partial(write_answer, answer))
+            if len(response) <= MAX_ROUTING_BYTES:
+                return response
+        except Overloaded:
+            pass
+        # The route matters more than the boundary, which is only a preference.
+        query = query._replace(boundary_by_value=False)
+        if is_costly(query.location):
+            return write_answer(await self._answer(query, generation))
+        return write_answer(generation.router.answer(query, time()))
+
+    async def _refer(
+        self, query: Query, redirect: Redirect, body: bytes, generation: Generation
+    ) -> tuple[Answer, bytes]:
+        """Another server answers here: ask it or name it, as the client wishes."""
+        path = (*query.path, generation.name)
+        try:
+            if not (isinstance(query, FindService | ListServicesByLocation) and query.recursive):
+                check_for_loop(redirect.target, path)
+                return redirect, write_answer(redirect)
+            answer, response = await generation.upstream.ask(
+                redirect.target, query, body, path, self._costly
+            )
+        except LostError:
+            if redirect.fallback is None:
+                raise
+        else:
+            # An area that has no such responder has its answer; a default route would be wrong.
+            failed = isinstance(answer, Failure) and answer.name != Problem.SERVICE_NOT_IMPLEMENTED
+            if not failed or redirect.fallback is None:
+                return answer, response
+        return redirect.fallback, write_answer(redirect.fallback)
+
+    def _failure(self, error: Exception, generation: Generation) -> Failure:
+        if isinstance(error, LostError):
+            return Failure(error.name, error.message, generation.name, error.unsupported_profiles)
+        if self._throttle.ready():
+            log.error("A request could not be answered.", exc_info=error)
+        message = f"The server failed with {type(error).__name__}. Its log has the details."
+        return Failure(Problem.INTERNAL_ERROR, message, generation.name)

@@ -1,0 +1,100 @@
+"""The main process: it holds the port, starts the workers, and heeds signals."""
+
+import errno
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from lost_server.model.errors import InputError
+from lost_server.server.logs import configure_logging, log
+from lost_server.server.metrics import Counts
+from lost_server.server.pool import Pool
+from lost_server.server.reload import Reloader, Workers
+from lost_server.server.worker import Worker
+from lost_server.settings.server import ServerSettings
+
+_BACKLOG = 4096
+
+
+def bind(settings: ServerSettings) -> socket.socket:
+    """Takes the port. Clients are refused, not kept waiting, until `serve` listens on it."""
+    host, port = settings.host.strip("[]"), settings.port
+    try:
+        # IPv4 first: clients of "localhost" and of "" mostly mean that.
+        found = socket.getaddrinfo(
+            host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+        )
+        family, *_, address = min(found, key=lambda entry: entry[0])
+        listening = socket.socket(family, socket.SOCK_STREAM)
+        if sys.platform != "win32":  # where it would let two servers take one port
+            listening.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listening.bind(address)
+    except (OSError, UnicodeError) as error:
+        raise _cannot_listen(settings, error) from None
+    return listening
+
+
+def _cannot_listen(settings: ServerSettings, error: Exception) -> InputError:
+    if getattr(error, "errno", None) == errno.EADDRINUSE:
+        return InputError(f"Port {settings.port} is in use. Choose another with --port.")
+    reason = getattr(error, "strerror", None) or "not a host name"
+    return InputError(
+        f"Cannot listen on {settings.host} port {settings.port}: {reason}. Check --host and --port."
+    )
+
+
+def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], None]) -> None:
+    """Answers requests until SIGTERM or Ctrl+C. Raises InputError if it cannot start."""
+    release = reloader.release
+    settings = release.settings.server
+    configure_logging(release.settings.log.format)
+    _allow_open_files()
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, frame: signals.append(number))
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda number, frame: reloader.ask())
+    try:
+        listening.listen(_BACKLOG)
+    except OSError as error:
+        raise _cannot_listen(settings, error) from None
+
+    counts = Counts(settings.workers)
+    workers: Workers
+    if settings.workers == 1:
+        workers = Worker(listening, release, counts, 0)
+    else:
+        workers = Pool(listening, release, counts, settings.workers)
+    stopping = threading.Event()
+    try:
+        threading.Thread(target=reloader.watch, args=(workers, stopping), daemon=True).start()
+        on_ready()
+        _notify_systemd("READY=1")
+        while not signals:
+            time.sleep(0.05)
+        log.info("Stopping, once the requests in hand are answered.")
+    finally:
+        stopping.set()
+        workers.stop()
+
+
+def _allow_open_files() -> None:
+    """The usual soft limit of 1,024 would be met before max_connections."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 1 << 20)), hard))
+
+
+def _notify_systemd(message: str) -> None:
+    address = os.environ.get("NOTIFY_SOCKET")
+    if address and sys.platform == "linux":
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.sendto(message.encode(), f"\0{address[1:]}" if address[0] == "@" else address)

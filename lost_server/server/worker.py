@@ -1,0 +1,91 @@
+"""One event loop that answers requests, and the few things that a supervisor can tell it."""
+
+import asyncio
+import gc
+import socket
+import sys
+import threading
+from collections.abc import Coroutine
+from typing import Any
+
+from lost_server.server.generation import Generation
+from lost_server.server.listener import Listener
+from lost_server.server.logs import configure_logging
+from lost_server.server.metrics import Counts, Metrics
+from lost_server.server.release import Release, Status
+from lost_server.server.service import Service
+from lost_server.wire.document import thread_is_worn
+
+DRAIN_SECONDS = 10.0
+
+
+class Worker:
+    """Its methods block, and are called from outside its event loop."""
+
+    def __init__(
+        self, listening: socket.socket, release: Release, counts: Counts, number: int
+    ) -> None:
+        self._metrics = Metrics(counts, number)
+        self._prepared: Generation | None = None
+        self._service = Service(Generation(release, self._metrics), self._metrics)
+        self._listener = Listener(self._service, listening)
+        self._loop = _new_event_loop()
+        # The loop waits this long for the interpreter each time that another thread has it.
+        sys.setswitchinterval(0.0005)
+        gc.freeze()  # or full collections would walk every imported module
+        self._start_thread()
+        self._call(self._listener.start())
+
+    def prepare(self, release: Release) -> None:
+        """Open a release beside the one in use. Raises InputError."""
+        self.abandon()
+        self._prepared = Generation(release, self._metrics)
+
+    def abandon(self) -> None:
+        if self._prepared:
+            self._prepared.close_indexes()
+        self._prepared = None
+
+    def commit(self) -> None:
+        """Answer from the prepared release from now on."""
+        generation, self._prepared = self._prepared, None
+
+        async def swap() -> None:
+            assert generation is not None
+            self._service.swap(generation)
+            configure_logging(generation.settings.log.format)
+
+        self._call(swap())
+
+    def report(self, status: Status) -> None:
+        self._service.status = status
+
+    def stop(self) -> None:
+        self._call(self._listener.drain(DRAIN_SECONDS))
+        self._call(self._service.close())
+
+    def _call(self, coroutine: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+
+    def _start_thread(self) -> None:
+        threading.Thread(target=self._run_loop, name="serving", daemon=True).start()
+
+    def _run_loop(self) -> None:
+        """The loop pauses and moves to a new thread whenever this one is worn."""
+        self._check_thread()
+        self._loop.run_forever()
+        self._start_thread()
+
+    def _check_thread(self) -> None:
+        if thread_is_worn():
+            self._loop.stop()
+        else:
+            self._loop.call_later(0.25, self._check_thread)
+
+
+def _new_event_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":
+        return asyncio.new_event_loop()
+    import uvloop
+
+    return uvloop.new_event_loop()
