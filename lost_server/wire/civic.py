@@ -4,7 +4,16 @@ from collections.abc import Iterable
 
 from lost_server.model.civic import ELEMENT, ELEMENTS, NAMESPACES, CivicAddress, Part
 from lost_server.model.limits import MAX_CIVIC_CHARACTERS
-from lost_server.wire.document import LOST, XML, Node, escape, invalid_location, quoted, split_name
+from lost_server.wire.document import (
+    LOST,
+    XML,
+    Node,
+    escape,
+    invalid_location,
+    location_text,
+    quoted,
+    split_name,
+)
 
 _MAX_ELEMENTS = 200
 _OLD_NAMESPACE = "urn:ietf:params:xml:ns:pidf:geopriv10:civicLoc"
@@ -24,7 +33,8 @@ def read_address(node: Node) -> CivicAddress:
     values: dict[str, str] = {}
     for child in node:
         name = _NAMES.get(child.tag) or _foreign_name(child.tag)
-        text = child.text
+        # An extension of unknown meaning may hold anything.
+        text = location_text(child) if len(child) and name in ELEMENT else child.text
         value = " ".join(text.split()) if text else ""
         if name in values:
             value = _repeated(name, values[name], value)

@@ -104,6 +104,13 @@ def split_name(name: str) -> tuple[str, str]:
     return namespace[1:], local
 
 
+def location_text(node: Node) -> str:
+    """The text of a coordinate or civic value. An element inside it would hide some of that."""
+    if len(node):
+        raise invalid_location(f"{quoted(local_name(node))} holds an element; it takes only text.")
+    return node.text or ""
+
+
 def token(text: str | None) -> str:
     """Trimmed, with each run of whitespace as one space."""
     return " ".join(text.split()) if text else ""

@@ -10,7 +10,15 @@ from functools import lru_cache
 
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Ring, Shape
-from lost_server.wire.document import GEO_SHAPE, GML, Node, invalid_location, local_name, quoted
+from lost_server.wire.document import (
+    GEO_SHAPE,
+    GML,
+    Node,
+    invalid_location,
+    local_name,
+    location_text,
+    quoted,
+)
 
 WGS84_2D = "urn:ogc:def:crs:EPSG::4326"
 WGS84_3D = "urn:ogc:def:crs:EPSG::4979"
@@ -47,7 +55,7 @@ def _dimensions(srs: str) -> int:
 def _read_point(node: Node, dimensions: int) -> Point:
     for child in node:
         if child.tag.rpartition("}")[2] in _POSITIONS:
-            return Point(*_position(child.text))
+            return Point(*_position(location_text(child)))
     raise invalid_location("Point has no pos element to hold its latitude and longitude.")
 
 
@@ -124,7 +132,7 @@ class _Parts:
 
     def centre(self) -> tuple[float, float]:
         name = "coordinates" if "coordinates" in self.children else "pos"
-        return _position(self._child(name).text)
+        return _position(location_text(self._child(name)))
 
     def length(self, name: str) -> float:
         return self._measure(name, _METRES, "metres, 9001")
@@ -134,7 +142,7 @@ class _Parts:
 
     def _measure(self, name: str, units: dict[str, float], usual: str) -> float:
         child = self._child(name)
-        value = _number(child.text or "", name)
+        value = _number(location_text(child), name)
         if not (unit := child.get("uom")):
             return value
         factor = units.get(_unit_code(unit[-80:]))
@@ -159,7 +167,7 @@ def _read_ring(boundary: Node, dimensions: int) -> Ring:
     for child in boundary.iter():
         name = local_name(child)
         if name == "pos":
-            positions.append(_position(child.text))
+            positions.append(_position(location_text(child)))
         elif name in ("posList", "coordinates"):
             positions += _position_list(child, dimensions)
     if not positions:
@@ -170,7 +178,7 @@ def _read_ring(boundary: Node, dimensions: int) -> Ring:
 
 
 def _position_list(node: Node, dimensions: int) -> list[tuple[float, float]]:
-    text = node.text or ""
+    text = location_text(node)
     groups = text.split()
     if all("," in group.strip(",") for group in groups):  # GML 2: lat,lon lat,lon
         return [_position(group) for group in groups]
@@ -190,8 +198,7 @@ def _has_one_altitude(numbers: list[float]) -> bool:
     return len(numbers) >= 12 and numbers[:3] == numbers[-3:] and len(set(numbers[2::3])) == 1
 
 
-def _position(text: str | None) -> tuple[float, float]:
-    text = text or ""
+def _position(text: str) -> tuple[float, float]:
     words = text.replace(",", " ").split()
     if len(words) == 2:
         if ":" in text:

@@ -6,9 +6,9 @@ from lxml import etree
 
 from lost_server.model.answers import Answer, Failure, Found, Redirect, ServiceList
 from lost_server.model.errors import LostError, Problem
-from lost_server.model.queries import FindService, Query
+from lost_server.model.queries import FindService, ListServicesByLocation, Query
 from lost_server.wire.document import DECLARATION, LOST, SERVER_NAME, XML, Node, parse, token
-from lost_server.wire.responses import read_response
+from lost_server.wire.responses import read_response, sip_first
 
 # Kamailio runs out of memory on a response much larger than this.
 MAX_ROUTING_BYTES = 3_000_000
@@ -44,8 +44,13 @@ def relay_response(body: bytes, query: Query) -> tuple[Answer, bytes]:
     elif isinstance(answer, Found) and isinstance(query, FindService):
         _need_names(*answer.path or [""])
         for mapping in root.findall(f"{{{LOST}}}mapping"):
-            _check_mapping(mapping, len(body) > MAX_ROUTING_BYTES)
-    elif isinstance(answer, ServiceList) and answer.by_location != isinstance(query, FindService):
+            _check_mapping(mapping, query)
+            _mend_mapping(mapping, len(body) > MAX_ROUTING_BYTES)
+    elif (
+        isinstance(answer, ServiceList)
+        and answer.by_location
+        and isinstance(query, ListServicesByLocation)
+    ):
         _need_names(*answer.path or [""])
     else:
         raise _malformed("it answers another kind of request")
@@ -54,14 +59,25 @@ def relay_response(body: bytes, query: Query) -> tuple[Answer, bytes]:
     return answer, _one_line(root)
 
 
-def _check_mapping(mapping: Node, too_large: bool) -> None:
+def _check_mapping(mapping: Node, query: FindService) -> None:
     for name in ("source", "sourceId", "lastUpdated", "expires"):
         if not token(mapping.get(name)):
             raise _malformed(f"a mapping has no {name}")
     _need_names(token(mapping.get("source")))
+    if not token(mapping.findtext(f"{{{LOST}}}service")):
+        raise _malformed("a mapping has no service")
     uris = [token(uri.text) for uri in mapping.findall(f"{{{LOST}}}uri")]
     if not all(map(_URI.fullmatch, uris)):
         raise _malformed("a mapping's uri is not a URI")
+    if not uris and not query.validate:
+        raise _malformed("a mapping has no uri to send the call to")
+
+
+def _mend_mapping(mapping: Node, too_large: bool) -> None:
+    nodes = mapping.findall(f"{{{LOST}}}uri")
+    uris = sip_first(token(node.text) for node in nodes)
+    for node, uri in zip(nodes, uris, strict=True):  # Kamailio takes the first
+        node.text = uri
     if not token(mapping.findtext(f"{{{LOST}}}displayName")):  # Kamailio would crash
         for empty in mapping.findall(f"{{{LOST}}}displayName"):
             mapping.remove(empty)

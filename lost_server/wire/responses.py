@@ -6,7 +6,7 @@ crashes otherwise.
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import cast
 
@@ -237,16 +237,18 @@ def _read_root(root: Node) -> Answer:
     return Found(mappings, expires, path, location_id, warnings, validation, as_of)
 
 
+def sip_first(uris: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(uris, key=lambda uri: not uri.lower().startswith(("sip:", "sips:"))))
+
+
 def _read_mapping(node: Node) -> Mapping:
-    uris = [uri for child in _all(node, "uri") if (uri := token(child.text))]
-    uris.sort(key=lambda uri: not uri.lower().startswith(("sip:", "sips:")))
     references = [
         BoundaryReference(token(reference.get("source")), token(reference.get("key")))
         for reference in _all(node, "serviceBoundaryReference")
     ]
     return Mapping(
         _text(node, "service"),
-        tuple(uris),
+        sip_first(uri for child in _all(node, "uri") if (uri := token(child.text))),
         _text(node, "displayName"),
         _text(node, "serviceNumber"),
         token(node.get("source")),

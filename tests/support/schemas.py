@@ -1,5 +1,6 @@
 """The published schemas, and the published example messages."""
 
+from copy import deepcopy
 from functools import cache
 
 from lxml import etree
@@ -24,8 +25,22 @@ def assert_valid(body):
     for address in root.iter("{*}civicAddress"):
         _schema("civicAddr.xsd").assertValid(address)
     for shape in root.iter("{*}Point", "{*}Polygon", "{*}Circle", "{*}Ellipse", "{*}ArcBand"):
-        _schema("geoshape/GML-pidf-lo-shape.xsd").assertValid(shape)
+        for part in _each_ring_alone(shape):
+            _schema("geoshape/GML-pidf-lo-shape.xsd").assertValid(part)
     return root
+
+
+def _each_ring_alone(shape):
+    """The shape schema is older than the holes of RFC 5964."""
+    holes = shape.findall("{*}interior")
+    if not holes:
+        yield shape
+        return
+    assert list(shape) == [shape.find("{*}exterior"), *holes]
+    for ring in shape:
+        part = etree.Element(shape.tag, shape.attrib)
+        etree.SubElement(part, shape[0].tag).extend(map(deepcopy, ring))
+        yield part
 
 
 def message(name):
