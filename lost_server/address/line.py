@@ -74,7 +74,12 @@ def readings(text: str) -> list[CivicAddress]:
 
 def parse_line(text: str) -> CivicAddress:
     """The best reading by grammar alone, with the street split and all in NENA's form."""
-    values = next((dict(reading.values) for reading in readings(text)), {})
+    return nena_form(next(iter(readings(text)), CivicAddress({})))
+
+
+def nena_form(reading: CivicAddress) -> CivicAddress:
+    """A reading with its street split by grammar, and its abbreviations spelled out."""
+    values = dict(reading.values)
     values |= split_street(values.pop("A6", ""))
     if zip4 := re.fullmatch(r"(\d{5})[- ]?(\d{4})", values.get("PC", "")):
         values["PC"], values["PCE"] = zip4.groups()
