@@ -132,6 +132,10 @@ class Profile(Section):
     exceptions: dict[str, list[str]] = Field(default_factory=dict)
     # Check id = its severity under this standard, where that is not the usual one.
     severities: dict[str, Literal["critical", "warning", "off"]] = Field(default_factory=dict)
+    # The address fields within which ranges must not overlap, where that is not the municipality.
+    range_zone: list[Literal["A1", "A2", "A3", "A4", "MSAGComm", "ESN"]] = Field(
+        default_factory=list
+    )
     layers: dict[str, LayerModel]
 
     @model_validator(mode="after")
