@@ -117,14 +117,20 @@ class ValidationLane:
 
     def __init__(self) -> None:
         self._waiting: deque[tuple[asyncio.Future[Any], Callable[[], Any]]] = deque()
-        self._slice_ends: float | None = None
+        self._spent = 0.0  # seconds, in this turn
 
     def is_free(self) -> bool:
-        if self._slice_ends is None:
-            self._slice_ends = perf_counter() + _TURN_SECONDS
+        return self._spent < _TURN_SECONDS
+
+    def run(self, job: Callable[..., T], *arguments: object) -> T:
+        """For when the lane is free."""
+        if not self._spent:
             asyncio.get_running_loop().call_soon(self._next_turn)
-            return True
-        return not self._waiting and perf_counter() < self._slice_ends
+        started = perf_counter()
+        try:
+            return job(*arguments)
+        finally:
+            self._spent += perf_counter() - started
 
     async def queue(self, job: Callable[[], T], most: int) -> T:
         """For when the lane is not free."""
@@ -135,17 +141,11 @@ class ValidationLane:
         return await future
 
     def _next_turn(self) -> None:
-        if not self._waiting:
-            self._slice_ends = None
-            return
-        self._slice_ends = perf_counter() + _TURN_SECONDS
-        asyncio.get_running_loop().call_soon(self._next_turn)
-        while self._waiting:
+        self._spent = 0.0
+        while self._waiting and self.is_free():
             future, job = self._waiting.popleft()
             if not future.cancelled():
                 try:
-                    future.set_result(job())
+                    future.set_result(self.run(job))
                 except Exception as error:
                     future.set_exception(error)
-            if perf_counter() >= self._slice_ends:
-                break

@@ -3,66 +3,30 @@
 import asyncio
 import math
 import socket
+from collections.abc import Iterator
 from contextlib import suppress
 from time import monotonic
-from typing import cast
 
 from aiohttp import HttpVersion11, web
-from aiohttp.web_protocol import RequestHandler
 
 from lost_server.model.limits import MAX_BODY_BYTES
+from lost_server.server.connection import Connection, LostResponse
 from lost_server.server.lanes import LARGE_BODY_BYTES, Overloaded
 from lost_server.server.logs import Throttle, log
 from lost_server.server.routes import make_application
 from lost_server.server.service import Service
-from lost_server.wire.document import MEDIA_TYPE
 
 _IDLE_SECONDS = 75.0  # longer than a proxy keeps an idle connection, so the proxy closes first
 _LAST_REQUEST_SECONDS = 0.5
 _MAX_LARGE_BODIES = 32
+_MAX_UNSENT_BYTES = 64 << 20
+_ACCEPTS_IN_A_TURN = 16  # enough for a busy loop, and few enough to leave some for other workers
 
 _LOST_PATHS = frozenset({"/lost", "/LoST", "/"})
-_LOST_HEADERS = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-cache", "Server": "lost-server"}
 _TOO_MANY_CONNECTIONS = (
     b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n"
     b"Content-Type: text/plain\r\nContent-Length: 31\r\n\r\nToo many connections are open.\n"
 )
-
-
-class _Connection(RequestHandler):
-    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer."""
-
-    __slots__ = ("idle", "peers", "since", "wire")
-
-    def __init__(self, server: web.Server, peers: set["_Connection"]) -> None:
-        super().__init__(
-            server,
-            loop=asyncio.get_running_loop(),
-            access_log=None,
-            auto_decompress=False,  # a small body could unpack to any size
-            read_bufsize=LARGE_BODY_BYTES,
-            max_headers=64,
-            max_field_size=4096,
-            lingering_time=2,
-        )
-        self.peers = peers
-        self.idle = False
-        self.since = monotonic()  # infinite while it is the client that waits
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.wire = cast(asyncio.Transport, transport)  # aiohttp forgets it before it has closed
-        self.peers.add(self)
-        super().connection_made(transport)
-
-    def connection_lost(self, exc: BaseException | None) -> None:
-        self.peers.discard(self)
-        super().connection_lost(exc)
-
-    def data_received(self, data: bytes) -> None:
-        if self.idle and data:
-            self.idle = False
-            self.since = monotonic()
-        RequestHandler.data_received(self, data)
 
 
 class Listener:
@@ -70,7 +34,7 @@ class Listener:
         self._service = service
         self._socket = listening
         self._opening: set[asyncio.Task[None]] = set()
-        self._connections: set[_Connection] = set()
+        self._connections: set[Connection] = set()
         self._large_bodies = 0
         self._throttle = Throttle()
 
@@ -93,10 +57,8 @@ class Listener:
         self._socket.close()
         started = monotonic()
         while (self._connections or self._opening) and monotonic() < started + seconds:
-            # A busy client's next request is likely on its way, and its answer will say "close".
-            for connection in list(self._connections):
-                if connection.idle and monotonic() > connection.since + _LAST_REQUEST_SECONDS:
-                    connection.wire.close()
+            for connection in list(self._idle()):  # the others' next answer will say "close"
+                connection.wire.close()
             await asyncio.sleep(0.02)
         for task in (self._sweeping, *self._opening):
             task.cancel()
@@ -109,22 +71,39 @@ class Listener:
         loop = asyncio.get_running_loop()
         while True:
             try:
-                client, _ = await loop.sock_accept(self._socket)
+                self._admit((await loop.sock_accept(self._socket))[0])
+                for _ in range(_ACCEPTS_IN_A_TURN - 1):
+                    self._admit(self._socket.accept()[0])
+                await asyncio.sleep(0)  # accepting need not yield, and calls must not starve
+            except (BlockingIOError, ConnectionAbortedError):
+                pass
             except OSError as error:
                 if self._throttle.ready():
                     log.error("A connection could not be accepted: %s.", error.strerror)
                 await asyncio.sleep(0.05)
-                continue
-            most = self._service.generation.settings.server.max_connections
-            if len(self._connections) + len(self._opening) >= most:
-                self._turn_away(client)
-                await asyncio.sleep(
-                    0
-                )  # accepting need not yield, and a flood must not starve calls
-                continue
-            task = asyncio.create_task(self._open(client))
-            self._opening.add(task)
-            task.add_done_callback(self._opening.discard)
+
+    def _admit(self, client: socket.socket) -> None:
+        client.setblocking(False)
+        most = self._service.generation.settings.server.max_connections
+        if len(self._connections) + len(self._opening) >= most and not self._close_an_idle_one():
+            self._turn_away(client)
+            return
+        task = asyncio.create_task(self._open(client))
+        self._opening.add(task)
+        task.add_done_callback(self._opening.discard)
+
+    def _close_an_idle_one(self) -> bool:
+        """A connection that is only being kept for later must not shut out a call."""
+        for connection in self._idle():
+            self._connections.discard(connection)
+            connection.wire.abort()
+            return True
+        return False
+
+    def _idle(self) -> Iterator[Connection]:
+        """Less those just answered, whose next request is likely on its way."""
+        quiet_since = monotonic() - _LAST_REQUEST_SECONDS
+        return (c for c in self._connections if c.idle and c.since < quiet_since and not c.unsent)
 
     def _turn_away(self, client: socket.socket) -> None:
         self._refused("connections")
@@ -138,7 +117,7 @@ class Listener:
         timeout = generation.settings.server.client_timeout if generation.tls else None
         try:
             await asyncio.get_running_loop().connect_accepted_socket(
-                lambda: _Connection(self._server, self._connections),
+                lambda: Connection(self._server, self._connections),
                 client,
                 ssl=generation.tls,
                 ssl_handshake_timeout=timeout,
@@ -155,15 +134,14 @@ class Listener:
             await asyncio.sleep(min(0.5, timeout / 4))
             now = monotonic()
             for connection in [c for c in self._connections if now > c.since + timeout]:
-                if not connection.idle or connection.wire.get_write_buffer_size():
-                    self._refused("slow_client")
-                    connection.wire.abort()
+                if not connection.idle or connection.unsent:
+                    self._drop_slow(connection)
                 elif now > connection.since + _IDLE_SECONDS:
                     connection.wire.close()
             self._service.metrics.set_connections(len(self._connections))
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        connection: _Connection = request.protocol  # type: ignore[assignment]
+        connection: Connection = request.protocol  # type: ignore[assignment]
         connection.idle = False
         content = request.content
         response: web.StreamResponse
@@ -178,7 +156,9 @@ class Listener:
                     body = await self._service.respond(content.read_nowait())
                 else:
                     body = await self._respond_in_parts(request, connection)
-                response = web.Response(body=body, headers=_LOST_HEADERS)
+                if len(body) > LARGE_BODY_BYTES:
+                    self._make_room_to_send(len(body))
+                response = LostResponse(body, request)
         except Overloaded as error:
             self._refused(error.limit)
             response = web.Response(status=503, text=f"{error}\n", headers={"Retry-After": "1"})
@@ -189,7 +169,7 @@ class Listener:
             response.force_close()
         return response
 
-    async def _respond_in_parts(self, request: web.BaseRequest, connection: _Connection) -> bytes:
+    async def _respond_in_parts(self, request: web.BaseRequest, connection: Connection) -> bytes:
         """For a body that is large, or has not all arrived."""
         self._check_size(request.content_length or 0)
         expects = request.headers.get("Expect", "").lower() == "100-continue"
@@ -210,6 +190,19 @@ class Listener:
             return await self._service.respond(bytes(body))
         finally:
             self._large_bodies -= large
+
+    def _make_room_to_send(self, size: int) -> None:
+        """Drop the clients that have been longest in taking their responses, if they hold much."""
+        lagging = [connection for connection in self._connections if connection.unsent]
+        for connection in sorted(lagging, key=lambda connection: -connection.since):
+            size += connection.unsent
+            if size > _MAX_UNSENT_BYTES:
+                self._drop_slow(connection)
+
+    def _drop_slow(self, connection: Connection) -> None:
+        self._refused("slow_client")
+        self._connections.discard(connection)
+        connection.wire.abort()
 
     def _check_size(self, size: int) -> None:
         if size > MAX_BODY_BYTES:

@@ -4,6 +4,7 @@ Only names from settings, from coverage data and from those servers' redirects a
 """
 
 import asyncio
+import re
 import ssl
 from collections import Counter
 from functools import partial
@@ -117,5 +118,5 @@ class Upstream:
         self._metrics.asked_upstream("timeout" if slow else "failed")
         message = f"{target} gave no usable answer. {error.message}"
         if self._throttle.ready():
-            log.warning("%s", message)
+            log.warning("%s", re.sub("'.*'", "'...'", message))  # a reply may quote the caller
         return LostError(error.name, message)

@@ -3,11 +3,18 @@
 import asyncio
 from functools import partial
 from time import perf_counter, time
+from typing import TypeGuard
 
 from lost_server.model.answers import Answer, Failure, Found, Notice, Redirect
 from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import LostError, Problem
-from lost_server.model.queries import FindService, ListServicesByLocation, Query
+from lost_server.model.queries import (
+    FindService,
+    GetServiceBoundary,
+    ListServices,
+    ListServicesByLocation,
+    Query,
+)
 from lost_server.model.shapes import Point
 from lost_server.routing.router import Router
 from lost_server.server.generation import Generation
@@ -33,6 +40,10 @@ _RETIREMENT_SECONDS = 15
 _NOT_VALIDATED = Notice(
     Problem.LOCATION_VALIDATION_UNAVAILABLE, "This server routes calls and does not validate."
 )
+
+
+def _is_validation(query: Query) -> TypeGuard[FindService]:
+    return type(query) is FindService and query.validate and type(query.location) is CivicAddress
 
 
 class Service:
@@ -82,10 +93,7 @@ class Service:
                 query = read_query(body)
             else:
                 query = await self._costly.run(partial(read_query, body))
-            if type(query) is FindService and self._can_answer_now(query, generation):
-                answer = generation.router.answer(query, time())
-            else:
-                answer = await self._answer(query, generation)
+            answer = self._answer_now(query, generation) or await self._in_turn(query, generation)
             if type(answer) is Redirect:
                 answer, response = await self._refer(query, answer, body, generation)
             elif type(query) is FindService and not query.boundary_by_value:
@@ -100,25 +108,30 @@ class Service:
         self.metrics.answered(query, answer, perf_counter() - started)
         return response
 
-    def _can_answer_now(self, query: FindService, generation: Generation) -> bool:
-        kind = type(query.location)
-        if kind is CivicAddress:
-            return not query.validate or (generation.validates and self._validations.is_free())
-        return kind is Point or not is_costly(query.location)
-
-    async def _answer(self, query: Query, generation: Generation) -> Answer:
-        if isinstance(query, FindService | ListServicesByLocation) and is_costly(query.location):
-            return await self._costly.run(partial(generation.costly_router.answer, query, time()))
-        if not isinstance(query, FindService):
+    def _answer_now(self, query: Query, generation: Generation) -> Answer | None:
+        """None for a query that must wait its turn in a lane."""
+        if type(query) is FindService and type(query.location) is Point:
             return generation.router.answer(query, time())
-        if generation.validates:
+        if not _is_validation(query):
+            costly = isinstance(query, GetServiceBoundary) or (
+                not isinstance(query, ListServices) and is_costly(query.location)
+            )
+            return None if costly else generation.router.answer(query, time())
+        if not generation.validates:
+            answer = generation.router.answer(query._replace(validate=False), time())
+            if isinstance(answer, Found):
+                return answer._replace(warnings=(*answer.warnings, _NOT_VALIDATED))
+            return answer
+        if self._validations.is_free():
+            return self._validations.run(generation.router.answer, query, time())
+        return None
+
+    async def _in_turn(self, query: Query, generation: Generation) -> Answer:
+        if _is_validation(query):
             most = generation.settings.server.max_connections // 2 + 1  # leave room for calls
             job = partial(generation.router.answer, query, time())
             return await self._validations.queue(job, most)
-        answer = generation.router.answer(query._replace(validate=False), time())
-        if isinstance(answer, Found):
-            return answer._replace(warnings=(*answer.warnings, _NOT_VALIDATED))
-        return answer
+        return await self._costly.run(partial(generation.costly_router.answer, query, time()))
 
     async def _write(self, query: Query, answer: Answer, generation: Generation) -> bytes:
         if not is_large(answer):
@@ -133,9 +146,8 @@ class Service:
             pass
         # The route matters more than the boundary, which is only a preference.
         query = query._replace(boundary_by_value=False)
-        if is_costly(query.location):
-            return write_answer(await self._answer(query, generation))
-        return write_answer(generation.router.answer(query, time()))
+        answer = self._answer_now(query, generation) or await self._in_turn(query, generation)
+        return write_answer(answer)
 
     async def _refer(
         self, query: Query, redirect: Redirect, body: bytes, generation: Generation

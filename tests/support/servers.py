@@ -3,6 +3,7 @@
 import http.client
 import json
 import re
+import socket
 import subprocess
 import tempfile
 import threading
@@ -112,6 +113,16 @@ def serving(*arguments, **options):
     """As `running`, but yields only the URL, which ends in /lost."""
     with running(*arguments, **options) as server:
         yield server.url
+
+
+@contextmanager
+def dead_url(listening=False):
+    """A URL whose port is ours. It refuses connections, or takes them and never answers."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen(1000)
+        yield f"http://127.0.0.1:{held.getsockname()[1]}/lost"
 
 
 @contextmanager

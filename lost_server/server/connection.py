@@ -1,0 +1,102 @@
+"""One client's connection, and the response that most requests on it get."""
+
+import asyncio
+from email.utils import formatdate
+from functools import lru_cache
+from time import monotonic, time
+from typing import cast
+
+from aiohttp import HttpVersion11, web
+from aiohttp.web_protocol import RequestHandler
+
+from lost_server.server.lanes import LARGE_BODY_BYTES
+from lost_server.wire.document import MEDIA_TYPE
+
+_KEY_BITS = 256
+
+
+class Connection(RequestHandler):
+    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer."""
+
+    __slots__ = ("idle", "peers", "since", "wire")
+
+    def __init__(self, server: web.Server, peers: set["Connection"]) -> None:
+        super().__init__(
+            server,
+            loop=asyncio.get_running_loop(),
+            access_log=None,
+            auto_decompress=False,  # a small body could unpack to any size
+            read_bufsize=LARGE_BODY_BYTES,
+            max_headers=64,
+            max_field_size=4096,
+            lingering_time=2,
+        )
+        self.peers = peers
+        self.idle = False
+        self.since = monotonic()  # infinite while it is the client that waits
+
+    @property
+    def unsent(self) -> int:
+        """Bytes of responses that the client has yet to take."""
+        return self.wire.get_write_buffer_size()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.wire = cast(asyncio.Transport, transport)  # aiohttp forgets it before it has closed
+        self.peers.add(self)
+        super().connection_made(transport)
+        # Python cannot take AES-128 out of TLS 1.3, though it is only ever the last choice.
+        cipher = transport.get_extra_info("cipher")
+        if cipher and cipher[2] < _KEY_BITS:
+            self.force_close()
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self.peers.discard(self)
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if self.idle and data:
+            self.idle = False
+            self.since = monotonic()
+        RequestHandler.data_received(self, data)
+
+
+class LostResponse(web.StreamResponse):
+    """A 200 with a LoST document. Its head is ready-made, which saves a quarter of a request."""
+
+    def __init__(self, document: bytes, request: web.BaseRequest) -> None:
+        super().__init__()
+        self._document = document
+        self._stays_open = request.keep_alive
+
+    @property
+    def keep_alive(self) -> bool:
+        return self._stays_open
+
+    def force_close(self) -> None:
+        self._stays_open = False
+
+    async def prepare(self, request: web.BaseRequest) -> None:
+        connection = cast(Connection, request.protocol)
+        if connection.wire.is_closing():
+            raise ConnectionResetError
+        head = _head(int(time()), self._stays_open, request.version < HttpVersion11)
+        connection.wire.write(head % (len(self._document), self._document))
+        if connection.writing_paused:  # take no more requests from a client that does not read
+            await request.writer.drain()
+
+    async def write_eof(self, data: bytes = b"") -> None:
+        """All has been written."""
+
+
+@lru_cache(maxsize=4)
+def _head(second: int, stays_open: bool, old_client: bool) -> bytes:
+    """With places for the length and the document."""
+    lines = [
+        "HTTP/1.1 200 OK",
+        f"Content-Type: {MEDIA_TYPE}",
+        "Cache-Control: no-cache",
+        f"Date: {formatdate(second, usegmt=True)}",
+    ]
+    if old_client or not stays_open:
+        lines.append(f"Connection: {'keep-alive' if stays_open else 'close'}")
+    return "\r\n".join([*lines, "Content-Length: %d", "", "%b"]).encode()
