@@ -5,6 +5,7 @@ A LoST error that the server sends is an answer like any other: a Failure.
 """
 
 import asyncio
+import codecs
 import os
 import socket
 import ssl
@@ -30,6 +31,7 @@ _HEADERS = {
     "Cache-Control": "no-cache",
     "User-Agent": "lost-server",
 }
+_UTF16 = {"Content-Type": f"{MEDIA_TYPE};charset=utf-16"}
 
 
 class Reply(NamedTuple):
@@ -124,7 +126,9 @@ class LostClient:
                 cookie_jar=aiohttp.DummyCookieJar(),
                 timeout=aiohttp.ClientTimeout(),
             )
-        async with self._session.post(address, data=body, allow_redirects=False) as response:
+        own = _UTF16 if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else None
+        request = self._session.post(address, data=body, headers=own, allow_redirects=False)
+        async with request as response:
             content = bytearray()
             async for chunk in response.content.iter_any():
                 content += chunk

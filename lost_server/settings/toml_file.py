@@ -37,7 +37,7 @@ _EXPECTED = {
 
 def read_settings(path: Path) -> Settings:
     """Raises InputError, whose message never repeats a value that could hold a password."""
-    table = _known_keys(_parse(path), Settings, path, "")
+    table = _known_keys(parse_toml(path), Settings, path, "")
     try:
         return Settings.model_validate(table, context={"folder": path.parent})
     except ValidationError as error:
@@ -48,7 +48,7 @@ def read_settings(path: Path) -> Settings:
         raise InputError(f"{path}: {_key_text(first['loc'])} {problem.rstrip('.')}.") from None
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def parse_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     # To TOML, "C:\new\roads.shp" holds a line feed and a carriage return.
     text = _QUOTED_PATH.sub(_with_plain_backslashes, text)
