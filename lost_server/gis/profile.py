@@ -17,6 +17,7 @@ from lost_server.settings.section import Section, Uri
 
 Geometry = Literal["point", "line", "polygon", "none"]
 ColumnType = Literal["text", "integer", "real", "date"]
+ZoneField = Literal["A1", "A2", "A3", "A4", "MSAGComm", "ESN"]
 LayerKind = Literal[
     "boundaries",
     "addresses",
@@ -132,10 +133,10 @@ class Profile(Section):
     exceptions: dict[str, list[str]] = Field(default_factory=dict)
     # Check id = its severity under this standard, where that is not the usual one.
     severities: dict[str, Literal["critical", "warning", "off"]] = Field(default_factory=dict)
-    # The address fields within which ranges must not overlap, where that is not the municipality.
-    range_zone: list[Literal["A1", "A2", "A3", "A4", "MSAGComm", "ESN"]] = Field(
-        default_factory=list
-    )
+    # The fields within which an address is unique, and within which ranges must not overlap.
+    # Without them it is the municipality, or outside one the unincorporated community.
+    address_zone: list[ZoneField] = Field(default_factory=list)
+    range_zone: list[ZoneField] = Field(default_factory=list)
     layers: dict[str, LayerModel]
 
     @model_validator(mode="after")
