@@ -30,6 +30,7 @@ STREET_FIELDS = tuple(ELEMENT[name].point_field for name in STREET_ORDER)
 LEGACY_STREET_FIELDS = ("LSt_PreDir", "LSt_Name", "LSt_Typ", "LSt_PosDir")
 AREA_FIELDS = ("Country", "A1", "A2", "A3")
 _RECORD = ("NGUID", "DiscrpAgID", *TIME_FIELDS)
+ZONE_FIELDS = (*_RECORD, "ESN")  # emergency service zones, which routing does not use
 _SIDE = ("FromAddr_{}", "ToAddr_{}", "Parity_{}", "Valid_{}", "ESN_{}", "MSAGComm_{}")
 
 FIELDS: dict[str, tuple[str, ...]] = {

@@ -9,7 +9,15 @@ from pydantic import Field, model_validator
 from lost_server.settings.section import Section, SettingsPath
 
 Kind = Literal[
-    "boundaries", "addresses", "roads", "aliases", "provisioning", "municipalities", "coverage"
+    "boundaries",
+    "addresses",
+    "roads",
+    "aliases",
+    "provisioning",
+    "municipalities",
+    "coverage",
+    "landmarks",
+    "zones",
 ]
 
 
@@ -22,6 +30,7 @@ class Source(Section):
     crs: str | None = None
     encoding: str | None = None
     timezone: str | None = None
+    sos: str | None = None  # which PSAP of a zone answers urn:service:sos
     fields: dict[str, str] = {}
     defaults: dict[str, str] = {}  # [fields] of the file that names this source
 

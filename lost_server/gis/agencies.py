@@ -1,0 +1,124 @@
+"""The agency table, which supplies URIs and other boundary fields by an agency's name."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lost_server.address.text import fold
+from lost_server.gis.records import Records
+from lost_server.gis.text import Text, combined
+from lost_server.model.errors import InputError
+from lost_server.model.services import family, parent
+from lost_server.model.summary import LayerSummary
+from lost_server.settings.table_file import read_table
+
+_NAMES = {
+    "DsplayName": ("DsplayName", "DisplayName", "Agency", "Name"),
+    "ServiceURI": ("ServiceURI", "URI"),
+    "ServiceURN": ("ServiceURN", "URN"),
+    "ServiceNum": ("ServiceNum", "ServiceNumber"),
+    "Agency_ID": ("Agency_ID",),
+}
+_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[^\s<>\"]+")
+
+
+def is_uri(text: str) -> bool:
+    return bool(_URI.fullmatch(text))
+
+
+class _Agency(NamedTuple):
+    line: int
+    values: dict[str, str]
+
+
+class Agencies:
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._by_name: dict[str, dict[str, _Agency]] = defaultdict(dict)  # then by service
+        self._used: set[int] = set()
+        self._notes: list[str] = []
+        if path:
+            self._read(path)
+
+    def supply(self, records: Records) -> None:
+        """The table's values replace the layer's, but a ServiceURN only fills an empty one."""
+        if not self._by_name:
+            return
+        name, urn = records["DsplayName"], records["ServiceURN"]
+        for field in ("ServiceURI", "ServiceNum", "Agency_ID", "ServiceURN"):
+            given = combined(lambda *key: self._values(*key).get(field, ""), name, urn)  # noqa: B023
+            own = records[field]
+            if field == "ServiceURI":
+                changed = np.array(given.tolist(), object) != np.array(own.tolist(), object)
+                if count := np.count_nonzero(changed & given.filled() & own.filled()):
+                    records.note(f"The agency table replaces the ServiceURI of {count:,} records.")
+            records[field] = own.otherwise(given) if field == "ServiceURN" else given.otherwise(own)
+
+    def summary(self) -> list[LayerSummary]:
+        if not self._path:
+            return []
+        rows = [row for services in self._by_name.values() for row in services.values()]
+        idle = [row.values["DsplayName"] for row in rows if row.line not in self._used]
+        left_out = {"no boundary has this name and service": len(idle)} if idle else {}
+        notes = [*self._notes, *([f"No boundary matches {', '.join(idle[:10])}."] if idle else [])]
+        place = (self._path.name, self._path.stem, "agencies", "")
+        return [LayerSummary(*place, len(rows), len(rows) - len(idle), left_out, {}, notes)]
+
+    def _values(self, name: str, urn: str) -> dict[str, str]:
+        services = self._by_name.get(fold(name), {})
+        service: str | None = urn
+        while service and family(service) not in services:
+            service = parent(service)
+        row = services.get(family(service or ""))
+        if row is None and not urn and len(services) == 1:
+            [row] = services.values()
+        if row is None:
+            return {}
+        self._used.add(row.line)
+        return row.values
+
+    def _read(self, path: Path) -> None:
+        table = read_table(path, known=[name for names in _NAMES.values() for name in names])
+        self._notes = table.notes()
+        places = {field: table.column(*names) for field, names in _NAMES.items()}
+        for field in ("DsplayName", "ServiceURI"):
+            if places[field] is None:
+                raise InputError(
+                    f"The agency table {path} has no {field} column. "
+                    f"It has {', '.join(table.header)}."
+                )
+        for line, row in zip(table.lines, table.rows, strict=True):
+            if row == table.header:
+                continue
+            cells = Text.of(row).tidy().tolist()
+            values = {field: cells[at] for field, at in places.items() if at is not None}
+            # A spreadsheet's guard against formulas, and its idea of 911.
+            values["DsplayName"] = re.sub(r"^'(?=[=+@-])", "", values["DsplayName"])
+            values["ServiceNum"] = re.sub(r"[.,]0+$", "", values.get("ServiceNum", ""))
+            self._add(path, _Agency(line, values))
+
+    def _add(self, path: Path, row: _Agency) -> None:
+        name = row.values["DsplayName"]
+        for field in ("ServiceURI", "ServiceURN"):
+            if (value := row.values.get(field)) and not is_uri(value):
+                raise InputError(
+                    f"{path} line {row.line}: the {field} {value!r} is not a URI, "
+                    "such as sip:sos@example.org or urn:service:sos."
+                )
+        if not name:
+            if row.values["ServiceURI"]:
+                raise InputError(f"{path} line {row.line} has a ServiceURI but no DsplayName.")
+            return
+        service = family(row.values.get("ServiceURN", ""))
+        first = self._by_name[fold(name)].setdefault(service, row)
+        for field in ("ServiceURI", "ServiceNum", "Agency_ID"):
+            ours, theirs = row.values.get(field, ""), first.values.get(field, "")
+            if ours and theirs and ours != theirs:
+                raise InputError(
+                    f"{path} lines {first.line} and {row.line} give {name} different values of "
+                    f"{field}. Remove one, or tell them apart in a ServiceURN column."
+                )
+            first.values[field] = theirs or ours

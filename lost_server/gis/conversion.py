@@ -1,0 +1,184 @@
+"""Reads one layer by its plan, and gives its canonical records."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lost_server.address.text import fold
+from lost_server.gis import roads
+from lost_server.gis.addresses import read_addresses, read_codes
+from lost_server.gis.agencies import Agencies
+from lost_server.gis.boundaries import read_boundaries
+from lost_server.gis.dates import read_times, time_zone
+from lost_server.gis.geometry import place
+from lost_server.gis.layers import AREA_FIELDS
+from lost_server.gis.plan import Plan, readable_fields
+from lost_server.gis.profile import Filter, LayerModel
+from lost_server.gis.records import Records
+from lost_server.gis.source_layer import read_columns
+from lost_server.gis.templates import fill, template_columns
+from lost_server.gis.text import Array, Text, joined
+from lost_server.settings.section import check_server_name
+
+_SYNONYMS = {"no": "n", "false": "n", "yes": "y", "true": "y"}
+
+
+def convert(
+    plan: Plan,
+    model: LayerModel,
+    agencies: Agencies,
+    landmarks: set[str],
+    progress: Callable[[str], None],
+    audit: bool,
+) -> list[Records]:
+    """`landmarks` has the ids of named points. With `audit`, the delivered values are kept."""
+    table = plan.table
+    zone = time_zone(plan.source.timezone, plan.layer.title)
+    wanted = table.fields.keys() if audit else table.fields.keys() & readable_fields(model.kind)
+    names = list(table.types) if audit else _needed_columns(plan, model)
+    count, columns, shapes = read_columns(plan.layer, names, progress)
+    table.count = count
+    texts = {name: fill(table.fields[name], columns, count) for name in sorted(wanted)}
+    records = Records(model.kind, table, np.ones(count, bool), texts)
+    for name, template in plan.defaults.items():
+        if not records[name].filled().any():
+            records[name] = fill([template], columns, count)
+            table.fields[name] = [template]
+    if audit:
+        table.values, table.mapped = _frame(columns, count), _frame(records.texts, count)
+        table.longitude = table.latitude = np.full(count, np.nan)
+
+    sides = _filter(records, plan, model, columns)
+    _decode(records, model)
+    _identify(records, model, audit)
+    if not model.services:
+        columns.clear()
+    if model.kind not in ("aliases", "landmarks"):
+        place(records, plan, shapes, audit)
+    del shapes
+    read_times(records, zone)
+
+    match model.kind:
+        case "addresses":
+            read_addresses(records, landmarks)
+            if model.geometry == "polygon":
+                records.spare = np.ones(count, bool)
+                records.spare_reason = "an address point has the same address"
+        case "roads":
+            for side, where in sides:  # before its range can count as a fault
+                roads.blank_side(records, side, where)
+            return [records, *roads.read_roads(records)]
+        case "aliases":
+            roads.read_aliases(records)
+        case "landmarks":
+            roads.read_landmarks(records)
+        case "coverage":
+            _read_coverage(records)
+        case "boundaries":
+            return read_boundaries(records, plan, model, columns, agencies)
+        case "zones":
+            read_codes(records, "Post_Code", "ESN", "Country")
+            if model.services:
+                return [records, *read_boundaries(records, plan, model, columns, agencies)]
+    return [records]
+
+
+def _needed_columns(plan: Plan, model: LayerModel) -> list[str]:
+    fields = plan.table.fields
+    templates = [t for name in readable_fields(model.kind) for t in fields.get(name, ())]
+    templates += plan.defaults.values()
+    for service in model.services.values():
+        templates += [text for value in service.fields.values() for text in plan.bind(value)]
+    names = {name for template in templates for name in template_columns(template)}
+    marks = {plan.find(each.column) for each in model.filters.values()}
+    return [name for name in plan.table.types if name in names or name in marks]
+
+
+def _frame(columns: Mapping[str, Text], count: int) -> pd.DataFrame:
+    data = {name: text.categorical() for name, text in columns.items()}
+    return pd.DataFrame(data, index=pd.RangeIndex(count), copy=False)
+
+
+def _filter(
+    records: Records, plan: Plan, model: LayerModel, columns: Mapping[str, Text]
+) -> list[tuple[str, Array]]:
+    """Returns the road sides to blank."""
+    sides: list[tuple[str, Array]] = []
+    for each in model.filters.values():
+        if (column := plan.find(each.column)) is None:
+            continue
+        marked = columns[column].apply(lambda text: _is_marked(each, text))  # noqa: B023
+        if each.side:
+            reason = f"one side only: {each.reason}"
+            records.report(marked, "marked", "withheld", reason, f"FromAddr_{each.side}")
+            sides.append((each.side, marked))
+        elif each.if_twin:
+            records.spare, records.spare_reason = marked, each.reason
+        else:
+            records.withhold(marked, "marked", each.reason)
+    return sides
+
+
+def _is_marked(rule: Filter, text: str) -> bool:
+    def key(value: str) -> str:
+        return _SYNONYMS.get(fold(value), fold(value))
+
+    codes = {key(code) for code in (re.split(rule.separator, text) if rule.separator else [text])}
+    if rule.values:
+        return not codes.isdisjoint(map(key, rule.values))
+    return bool(text) and codes.isdisjoint(map(key, rule.unless))
+
+
+def _decode(records: Records, model: LayerModel) -> None:
+    before = records["St_Name"].filled()
+    for name in model.codes.keys() & records.texts.keys():
+        meanings = {fold(code): meaning for code, meaning in model.codes[name].items()}
+        records[name] = records[name].map(lambda text: meanings.get(fold(text), text))  # noqa: B023
+    unnamed = before & ~records["St_Name"].filled()
+    if model.kind == "roads":
+        records.withhold(unnamed, "marked", "marked as a road with no name")
+    for name in ("FullStreetName", "FullAddress", "LSt_Name") if unnamed.any() else ():
+        records[name] = records[name].blank(unnamed)
+
+
+def _identify(records: Records, model: LayerModel, audit: bool) -> None:
+    ids = records["NGUID"]
+    missing = ~ids.filled()
+    if missing.any():
+        if not missing.all():
+            records.repaired(missing, "id-missing", "no id, so its position is used", "NGUID")
+        rows = np.flatnonzero(missing)
+        made = joined(f"{records.table.layer}#", Text.plain(pa.array(rows + 1)))
+        ids = records["NGUID"] = made if missing.all() else ids.put(rows, made)
+    if audit:
+        records.table.ids = ids.strings()
+    if model.local_ids:
+        for name in records.texts.keys() & {"NGUID", "RCL_NGUID", "SSAP_NGUID"}:
+            records[name] = qualified(records[name], records["DiscrpAgID"])
+
+
+def qualified(ids: Text, agency: Text) -> Text:
+    """id@agency, unless the id is global already."""
+    is_global = pc.match_substring_regex(ids.values, "(?i)@|^urn:|^$")
+    local = ids.spread(~is_global.to_numpy(zero_copy_only=False)) & agency.filled()
+    if not local.any():
+        return ids
+    whole = joined(ids, "@", agency.map(str.lower))
+    return whole if local.all() else Text.plain(pc.if_else(local, whole.arrow(), ids.arrow()))
+
+
+def _read_coverage(records: Records) -> None:
+    def is_server(name: str) -> bool:
+        try:
+            return bool(check_server_name(name))
+        except ValueError:
+            return False
+
+    reason = "Server is not a name such as ecrf.example.org"
+    records.leave_out(~records["Server"].apply(is_server), "value", reason, "Server")
+    nowhere = pd.isna(records.arrays["geometry"]) & ~records.any_filled(*AREA_FIELDS)
+    records.leave_out(nowhere, "geometry-missing", "no geometry and no civic area")

@@ -1,0 +1,143 @@
+"""Loads every source of the settings into one set of canonical layers."""
+
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lost_server.gis.agencies import Agencies
+from lost_server.gis.aggregation import reconcile
+from lost_server.gis.conversion import convert
+from lost_server.gis.delivery import DeliveredTable, Delivery
+from lost_server.gis.layers import FIELDS, TIME_FIELDS, Layers
+from lost_server.gis.plan import KIND_FIELDS, Plan, make_plans
+from lost_server.gis.projection import WGS84
+from lost_server.gis.records import Records
+from lost_server.gis.text import Array, Text
+from lost_server.model.errors import InputError
+from lost_server.model.summary import LayerSummary
+from lost_server.settings.document import Settings
+
+Progress = Callable[[str], None]
+
+_NUMBERS = {
+    **dict.fromkeys((*TIME_FIELDS, "Longitude", "Latitude"), np.float64),
+    **dict.fromkeys(("Add_Number", "FromAddr_L", "FromAddr_R", "ToAddr_L", "ToAddr_R"), np.int32),
+}
+_TABLES = ("addresses", "aliases", "landmarks")  # the kinds that have no geometry column
+
+
+def load(settings: Settings, progress: Progress = lambda _: None) -> Layers:
+    """Raises InputError for a source that cannot be read. A bad record is only counted."""
+    return _load(settings, progress, audit=False).layers
+
+
+def load_delivery(settings: Settings, progress: Progress = lambda _: None) -> Delivery:
+    """The same layers, with the account that delivery.py describes."""
+    return _load(settings, progress, audit=True)
+
+
+def load_plans(
+    plans: Sequence[Plan], agencies: Agencies, progress: Progress, audit: bool = False
+) -> Delivery:
+    parts: list[Records] = []
+    landmarks: set[str] = set()
+    # A point that only a landmark table names must be known as a landmark when it is read.
+    for plan in sorted(plans, key=lambda plan: plan.table.kind != "landmarks"):
+        if plan.model and (plan.model.kind != "unused" or (audit and plan.model.columns)):
+            parts += convert(plan, plan.model, agencies, landmarks, progress, audit)
+            if plan.model.kind == "landmarks":
+                landmarks.update(parts[-1]["SSAP_NGUID"].tolist())
+            pa.default_memory_pool().release_unused()
+    progress("Merging the layers")
+    reconcile(parts)
+    tables = [plan.table for plan in plans]
+    summary = [_summary(table, [p for p in parts if p.table is table]) for table in tables]
+    origins = {id(table): at for at, table in enumerate(tables)} if audit else None
+    frames = {
+        kind: _frame(kind, [part for part in parts if part.kind == kind], origins)
+        for kind in (*FIELDS, "zones")
+    }
+    pa.default_memory_pool().release_unused()
+    zones = frames.pop("zones")
+    return Delivery(Layers(**frames, summary=summary + agencies.summary()), zones, tables)
+
+
+def _load(settings: Settings, progress: Progress, audit: bool) -> Delivery:
+    agencies = Agencies(settings.routing.agencies)
+    with tempfile.TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True) as scratch:
+        progress("Looking for layers")
+        plans = make_plans(settings, Path(scratch))
+        if plans and not any(plan.model for plan in plans):
+            reasons = "".join(f"\n  {p.layer.title}: {p.table.notes[0]}" for p in plans[:20])
+            raise InputError(f"No layer can be used.{reasons}")
+        return load_plans(plans, agencies, progress, audit)
+
+
+def _frame(kind: str, parts: list[Records], origins: dict[int, int] | None) -> pd.DataFrame:
+    """Takes the columns out of the parts as it goes, so that none is held twice."""
+    rows = [None if part.kept.all() else np.flatnonzero(part.kept) for part in parts]
+
+    def array(name: str, dtype: type) -> Array:
+        whole = (part.arrays.pop(name) for part in parts)
+        kept = [a if at is None else a[at] for a, at in zip(whole, rows, strict=True)]
+        return np.asarray(kept[0] if len(kept) == 1 else np.concatenate(kept or [[]]), dtype)
+
+    def text(name: str) -> Text:
+        whole = [part[name] for part in parts]
+        for part in parts:
+            part.texts.pop(name, None)
+        return Text.concat(
+            [t if at is None else t.take(at) for t, at in zip(whole, rows, strict=True)]
+        )
+
+    data: dict[str, object] = {}
+    for name in KIND_FIELDS[kind]:
+        if name in _NUMBERS:
+            data[name] = array(name, _NUMBERS[name])
+        else:
+            data[name] = text(name).strings() if name == "NGUID" else text(name).categorical()
+    if origins is not None:
+        for part in parts:
+            part.arrays["Origin"] = np.full(len(part), origins[id(part.table)])
+            part.arrays["Row"] = np.arange(len(part))
+        data |= {name: array(name, np.int32) for name in ("Origin", "Row")}
+    frame = pd.DataFrame(data, copy=False)
+    if kind in _TABLES:
+        return frame
+    return gpd.GeoDataFrame(
+        frame, geometry=gpd.array.from_shapely(array("geometry", object), WGS84)
+    )
+
+
+def _summary(table: DeliveredTable, parts: list[Records]) -> LayerSummary:
+    loaded = np.zeros(table.count, bool)
+    for part in parts:
+        loaded |= part.kept
+    left_out: dict[str, Array] = {}
+    repaired: dict[str, Array] = {}
+    for issue in table.issues:
+        counts = repaired if issue.action == "repaired" else left_out
+        counts.setdefault(issue.reason, np.zeros(table.count, bool))[issue.rows] = True
+    if table.kind == "unused":
+        table.notes.append("It is part of its data model, but routing does not use it.")
+    elif loaded.any():
+        times, now = parts[0].arrays, time.time()
+        if not (loaded & (times["Effective"] <= now) & (times["Expire"] > now)).any():
+            table.notes.append("None of its records is in effect now, by Effective and Expire.")
+    return LayerSummary(
+        table.source,
+        table.layer,
+        "" if table.kind == "unused" else table.kind,
+        table.profile.name if table.profile else "lost.toml" if table.kind else "",
+        table.count,
+        int(loaded.sum()),
+        {reason: int(rows.sum()) for reason, rows in left_out.items()},
+        {reason: n for reason, rows in repaired.items() if (n := int((rows & loaded).sum()))},
+        table.notes,
+    )

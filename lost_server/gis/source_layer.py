@@ -1,0 +1,157 @@
+"""One layer of any source: what it says of itself, and a way to read it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from lost_server.gis.profile import ColumnType
+from lost_server.gis.text import Array, Text
+from lost_server.settings.table_file import column_key
+
+_POINT_TYPES = (1, 1001, 2001, 3001, 0x80000001)
+_SHAPEFILE_WIDTH = 10
+
+
+class Batch(NamedTuple):
+    count: int
+    columns: dict[str, pa.Array]
+    # Shapely geometries, or x and y in two columns where all are points.
+    shapes: Array | None = None
+
+
+@dataclass
+class SourceLayer:
+    source: str  # for messages
+    name: str
+    geometry: str = "none"  # point, line, polygon, none, or unknown
+    types: dict[str, ColumnType | None] = field(default_factory=dict)
+    crs: str | None = None
+    read: Callable[[Sequence[str]], Iterator[Batch]] = lambda _: iter(())
+    path: Path | None = None
+    count: int | None = None  # where the source states it
+    named: bool = True  # the user named its file, rather than a folder or a pattern
+    published: bool = False
+    unused: str = ""  # why it is not to be read
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        alone = Path(self.source).stem == self.name or not self.name
+        return self.source if alone else f"{self.source}, layer {self.name}"
+
+    def column(self, *names: str) -> str | None:
+        return find_column(self.types, names)
+
+
+def find_column(columns: Iterable[str], names: Sequence[str]) -> str | None:
+    """The delivered name of a column: in any case, then by its letters and digits, then cut."""
+    for name in names:
+        key, cut = column_key(name), name[:_SHAPEFILE_WIDTH].casefold()
+        ranked = [
+            (column != name, column.casefold() != name.casefold(), column.casefold() == cut, column)
+            for column in columns
+            if column.casefold() == cut or (key and column_key(column) == key)
+        ]
+        if ranked:
+            return min(ranked)[-1]
+    return None
+
+
+def read_columns(
+    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None]
+) -> tuple[int, dict[str, Text], Array | None]:
+    """The count, columns and shapes. Batches are coded as they come, to keep memory small."""
+    parts: dict[str, list[Text]] = {name: [] for name in names}
+    shapes: list[Array] = []
+    count = 0
+    progress(f"Reading {layer.title}")
+    for batch in layer.read(names):
+        if count:
+            total = f" of {layer.count:,}" if layer.count else ""
+            progress(f"Reading {layer.title}: {count:,}{total}")
+        count += batch.count
+        for name, done in parts.items():
+            done.append(_coded(layer, batch.columns[name], done[0] if done else None))
+        if batch.shapes is not None:
+            shapes.append(batch.shapes)
+    columns = {name: Text.concat(parts.pop(name)).tidy() for name in names}
+    if len({part.ndim for part in shapes}) > 1:
+        shapes = [as_geometries(part) for part in shapes]
+    return count, columns, np.concatenate(shapes) if shapes else None
+
+
+def as_geometries(shapes: Array) -> Array:
+    if shapes.ndim == 1:
+        return shapes
+    return np.where(np.isnan(shapes).any(axis=1), None, shapely.points(shapes))  # type: ignore[call-overload,no-any-return]
+
+
+def shapes_of(wkb: pa.Array) -> Array:
+    """Raises NotImplementedError for curves."""
+    points = _points(wkb)
+    if points is not None:
+        return points
+    with np.errstate(invalid="ignore"):
+        shapes: Array = shapely.from_wkb(wkb.to_numpy(zero_copy_only=False), on_invalid="fix")
+    deep = shapely.has_z(shapes) | shapely.has_m(shapes)
+    shapes[deep] = shapely.force_2d(shapes[deep])
+    return shapes
+
+
+def geometry_kind(shapes: Array) -> str:
+    """What most of them are."""
+    dimensions = shapely.get_dimensions(as_geometries(shapes))
+    dimensions = dimensions[dimensions >= 0]
+    if not len(dimensions):
+        return "unknown"
+    return ("point", "line", "polygon")[np.bincount(dimensions).argmax()]
+
+
+def _points(wkb: pa.Array) -> Array | None:
+    """Straight from the bytes: an object for each of a state's points is slow and large."""
+    present = wkb.drop_null().cast(pa.large_binary())
+    if not len(present):
+        return None
+    _, starts, content = present.buffers()
+    starts = np.frombuffer(starts, np.int64)[present.offset :][: len(present) + 1]
+    size = starts[1] - starts[0]
+    if size not in (21, 29, 37) or (np.diff(starts) != size).any():
+        return None
+    rows = np.frombuffer(content, np.uint8)[starts[0] : starts[-1]].reshape(-1, size)
+    if (rows[:, 0] != 1).any() or not np.isin(rows[:, 1:5].copy().view("<u4"), _POINT_TYPES).all():
+        return None
+    points = np.full((len(wkb), 2), np.nan)
+    points[wkb.is_valid().to_numpy(zero_copy_only=False)] = rows[:, 5:21].copy().view("<f8")
+    return points
+
+
+def _coded(layer: SourceLayer, array: pa.Array, first: Text | None) -> Text:
+    if pa.types.is_nested(array.type) or isinstance(array.type, pa.BaseExtensionType):
+        return Text.of(["" if value is None else str(value) for value in array.to_pylist()])
+    if pa.types.is_binary(array.type) or pa.types.is_large_binary(array.type):
+        return Text.constant("", len(array))
+    if pa.types.is_dictionary(array.type):  # a coded-value domain: the codes are what is stored
+        array = array.indices
+    varied = first is not None and len(first.values) > 0.9 * len(first)
+    plain = varied and pa.types.is_string(array.type)
+    text = Text.plain(array.fill_null("")) if plain else Text.of(array)
+    try:
+        text.values.validate(full=True)
+    except pa.ArrowInvalid:
+        note = "Some text is not UTF-8, and was read as Windows-1252. Set encoding if it is not."
+        layer.notes += [] if note in layer.notes else [note]
+        raw = text.values.cast(pa.large_binary()).to_pylist()
+        return text.with_values(pa.array(map(_decoded, raw), pa.large_string()))
+    return text
+
+
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
