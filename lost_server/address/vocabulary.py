@@ -123,9 +123,8 @@ NS,Nova Scotia; NT,Northwest Territories; NU,Nunavut; ON,Ontario; PE,Prince Edwa
 QC,Quebec; SK,Saskatchewan; YT,Yukon
 """
 STATES = _spelled_out(_US_STATES + _PROVINCES)
-WITHOUT_COUNTIES = frozenset(
-    {"AK", "DC", "PR", "GU", "VI", "AS", "MP", *_spelled_out(_PROVINCES).values()}
-)
+PROVINCE_CODES = frozenset(_spelled_out(_PROVINCES).values())
+WITHOUT_COUNTIES = PROVINCE_CODES | {"AK", "DC", "PR", "GU", "VI", "AS", "MP"}
 COUNTRIES = _spelled_out("US,usa,united states,united states of america; CA,can,canada")
 
 _ORDINALS = """first,second,third,fourth,fifth,sixth,seventh,eighth,ninth,tenth,eleventh,twelfth,\

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
-from lost_server.settings.sources import matching_paths
+from lost_server.settings.sources import input_files
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _MOST_SHEET_ROWS = 1_048_576
@@ -46,8 +46,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def data_files(settings: Settings) -> list[Path]:
     """The files that these settings read, for `check_output`."""
-    named = [source.path for source in settings.source if source.path]
-    files = [file for path in named for file in matching_paths(path)]
+    files = [file for source in settings.source for file in input_files(source)]
     return [*files, *filter(None, [settings.routing.agencies])]
 
 

@@ -1,0 +1,91 @@
+"""lost-server sync"""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lost_server.cli.options import DataOption, JsonOption, SampleOption, data_paths
+from lost_server.cli.table_options import EncodingOption, SheetOption
+from lost_server.model.errors import InputError
+
+if TYPE_CHECKING:
+    from lost_server.steward.sync import SyncResult
+
+_EXAMPLES = 5
+
+
+def command(
+    data: DataOption = None,
+    sample: SampleOption = False,
+    msag: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="An MSAG export: ranges of streets.")
+    ] = None,
+    ali: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="An ALI export: single addresses.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every result to a .csv or .xlsx.")
+    ] = None,
+    sheet: SheetOption = None,
+    encoding: EncodingOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Match MSAG or ALI records to the GIS data.
+
+    Exit status 1 means that fewer than 98% match.
+    """
+    from lost_server.gis.load import load
+    from lost_server.settings.load import load_settings
+    from lost_server.steward.legacy_table import read_legacy_table
+    from lost_server.steward.sync import TARGET_RATE, synchronize
+    from lost_server.steward.table_output import check_output, data_files, write_table
+
+    path = msag or ali
+    if not path or (msag and ali):
+        raise InputError("Name one table to match: either --msag TABLE or --ali TABLE.")
+    settings = load_settings(data_paths(data, sample))
+    if out:
+        check_output(out, [path, *data_files(settings)])
+    table = read_legacy_table(path, msag is not None, encoding, sheet)
+    result = synchronize(table, load(settings), time.time())
+    for note in result.notes:
+        print(note, file=sys.stderr)
+    if as_json:
+        print(json.dumps(result.document(), ensure_ascii=False))
+    else:
+        _print_summary(result, "MSAG" if msag else "ALI", hint=not out)
+    if out:
+        write_table(out, result.rows())
+        print(f"Wrote {out}.", file=sys.stderr)
+    raise typer.Exit(0 if result.rate >= TARGET_RATE else 1)
+
+
+def _print_summary(result: "SyncResult", kind: str, hint: bool) -> None:
+    from lost_server.steward.sync import REASONS, TARGET_RATE
+
+    total = len(result.outcomes)
+
+    def percent(count: int) -> str:
+        return f"{count * 10_000 // total / 100:g}%"  # rounded down: 97.999 is not 98
+
+    verdict = "meets" if result.rate >= TARGET_RATE else "is below"
+    print(
+        f"{result.matched:,} of {total:,} {kind} records match: {percent(result.matched)}. "
+        f"That {verdict} the target of {TARGET_RATE:.0%}."
+    )
+    if len(result.matched_by_layer) > 1:
+        for layer, count in result.matched_by_layer.items():
+            below = ", below the target" if layer == "roads" and count / total < TARGET_RATE else ""
+            print(f"  Against {layer} alone: {percent(count)}{below}")
+    for reason in REASONS:
+        failures = [(record, miss) for record, miss in result.failures if miss.reason == reason]
+        if failures:
+            print(f"\n{reason}: {len(failures):,}")
+        for record, miss in failures[:_EXAMPLES]:
+            print(f"  row {record.line}: {record.text()}\n    {miss.message}")
+        if more := len(failures[_EXAMPLES:]):
+            print(f"  and {more:,} more{'; --out misses.xlsx lists them all' if hint else ''}")
