@@ -1,1 +1,1 @@
-"""The decisions: which mapping, which elements are valid. No I/O, no XML, no clock."""
+"""The decisions: which mapping, and which elements are valid. No I/O, no XML, no clock."""

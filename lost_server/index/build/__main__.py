@@ -1,0 +1,60 @@
+"""The builder's process: one JSON order on standard input, and JSON lines of news in return."""
+
+import json
+import os
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from lost_server.model.errors import InputError
+from lost_server.settings.document import Settings
+
+
+def main() -> None:
+    # Libraries may print, so the news gets a descriptor of its own.
+    news = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+
+    def tell(kind: str, content: object) -> None:
+        print(json.dumps([kind, content]), file=news, flush=True)
+
+    order = json.loads(sys.stdin.readline())
+    try:
+        tell("result", _work(order, lambda step: tell("progress", step)))
+    except InputError as error:
+        tell("error", str(error))
+    except OSError as error:
+        tell("error", f"Cannot build the index in {order.get('folder')}: {error}")
+    except MemoryError:
+        tell("error", "There is not enough memory to build the index.")
+    except KeyboardInterrupt:
+        pass
+
+
+def _work(order: dict[str, Any], progress: Callable[[str], None]) -> object:
+    settings = Settings.model_validate(order["settings"])
+    if "folder" not in order:
+        from lost_server.gis.postgis import content_digest
+
+        return [content_digest(source) for source in settings.source if source.url]
+
+    from lost_server.gis.load import load
+    from lost_server.index.build.writing import write_index
+
+    # After the imports: on Windows, loading a library waits on a thread that reads a pipe.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    if sys.platform != "win32":
+        os.nice(10)  # calls come first
+    write_index(load(settings, progress), Path(order["folder"]), order["digest"], progress)
+    return None
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""Keeps an index that some process has open from being pruned."""
+
+import os
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from lost_server.index.arrays import CONTENTS
+
+if sys.platform != "win32":
+    import fcntl
+
+
+def claim(folder: Path) -> BinaryIO:
+    """The folder is safe until the returned file is closed or the process ends."""
+    file = (folder / CONTENTS).open("rb")
+    if sys.platform != "win32":
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(file, fcntl.LOCK_SH)
+    return file
+
+
+def remove_unclaimed(folder: Path) -> None:
+    with suppress(OSError):
+        doomed = folder.with_name(f"old-{folder.name}-{os.getpid()}")
+        if sys.platform == "win32" or not (folder / CONTENTS).exists():
+            folder.rename(doomed)  # Windows refuses while a file in it is open
+        else:
+            with (folder / CONTENTS).open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                folder.rename(doomed)
+        shutil.rmtree(doomed)

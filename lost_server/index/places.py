@@ -1,0 +1,81 @@
+"""The distinct places of a layer: each combination of country, state, county and community."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.text import fold
+from lost_server.index.arrays import ArrayReader
+from lost_server.index.vocabulary import NOTHING, exact_keys
+from lost_server.model.civic import ELEMENTS, Part
+
+PLACE_ELEMENTS = tuple(element.name for element in ELEMENTS if element.part is Part.PLACE)
+
+PlacesByKey = dict[str, dict[str, frozenset[int]]]
+
+
+class Places:
+    """Numbered in the order of their names, so a county's places are neighbours."""
+
+    def __init__(self, arrays: ArrayReader, name: str) -> None:
+        self._stored: list[list[str]] = arrays.json(f"{name}.places")
+        self._values: dict[int, dict[str, str]] = {}
+        # An element that a county never fills in cannot be checked there.
+        held = [frozenset(elements) for elements in arrays.json(f"{name}.held")]
+        self.held: list[frozenset[str]] = [held[i] for i in arrays.scalars(f"{name}.county")]
+        self.all = frozenset(range(len(self._stored)))
+
+    def values(self, place: int) -> dict[str, str]:
+        """Its elements in NENA form, less the empty ones."""
+        if place not in self._values:
+            stored = self._stored[place]
+            self._values[place] = {
+                element: standard_form(element, value, self._state(stored))
+                for element, value in zip(PLACE_ELEMENTS, stored, strict=True)
+                if value and (element, fold(value)) != ("A3", "unincorporated")
+            }
+        return self._values[place]
+
+    def matching(self, element: str, keys: Iterable[str]) -> frozenset[int]:
+        return NOTHING.union(*(self._exact[element].get(key, NOTHING) for key in keys))
+
+    def resembling(self, element: str, value: str) -> frozenset[int]:
+        return self._loose[element].get(loose_form(element, value), NOTHING)
+
+    @cached_property
+    def silent_on(self) -> dict[str, frozenset[int]]:
+        """By element, the places whose county does not hold it."""
+        return {
+            element: frozenset(p for p, held in enumerate(self.held) if element not in held)
+            for element in PLACE_ELEMENTS
+        }
+
+    @cached_property
+    def _exact(self) -> PlacesByKey:
+        return self._by_key(exact_keys)
+
+    @cached_property
+    def _loose(self) -> PlacesByKey:
+        return self._by_key(
+            lambda element, value, state: {
+                loose_form(element, key) for key in exact_keys(element, value, state)
+            }
+        )
+
+    def _by_key(self, keys_of: Callable[[str, str, str], set[str]]) -> PlacesByKey:
+        by_key: PlacesByKey = {}
+        for position, element in enumerate(PLACE_ELEMENTS):
+            by_value = defaultdict(list)
+            for place, stored in enumerate(self._stored):
+                by_value[stored[position], stored[1]].append(place)
+            found: dict[str, list[int]] = defaultdict(list)
+            for (value, _), places in by_value.items():
+                for key in keys_of(element, value, self._state(self._stored[places[0]])):
+                    found[key] += places
+            by_key[element] = {key: frozenset(places) for key, places in found.items()}
+        return by_key
+
+    @staticmethod
+    def _state(stored: list[str]) -> str:
+        return standard_form("A1", stored[1])

@@ -1,0 +1,64 @@
+"""A dictionary-coded column, and the spellings under which its values are found."""
+
+from functools import cached_property
+
+from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.text import fold
+from lost_server.index.arrays import ArrayReader
+
+NOTHING: frozenset[int] = frozenset()
+
+
+def exact_keys(element: str, value: str, state: str = "") -> set[str]:
+    """The folded values that validate against a stored one: itself, and itself spelled out."""
+    if element == "MP":  # "12" and "Milepost 12" are one marker
+        return {loose_form(element, value)}
+    if element == "A3" and fold(value) in ("", "unincorporated"):
+        return {"", "unincorporated"}
+    return {fold(value), fold(standard_form(element, value, state))}
+
+
+def sent_keys(element: str, value: str, abbreviations: bool, state: str = "") -> set[str]:
+    """What to look for among the `exact_keys`, for a value in a query."""
+    if abbreviations or element == "MP":
+        return exact_keys(element, value, state)
+    return {fold(value)}
+
+
+class Column:
+    """Code 0 is the empty value. Values that differ only in case or spacing share a code."""
+
+    def __init__(self, arrays: ArrayReader, name: str, element: str) -> None:
+        self._arrays = arrays
+        self._name = name
+        self._element = element
+        self.array = arrays.array(name)
+        self.codes = arrays.scalars(name)
+        self.values = arrays.runs(f"{name}.values")
+
+    def value(self, row: int) -> str:
+        return self.values.text(self.codes[row])
+
+    def matching(self, value: str, abbreviations: bool = False) -> frozenset[int]:
+        """The codes against which a value validates."""
+        exact = self._exact
+        if not abbreviations and self._element != "MP":
+            return exact.get(fold(value), NOTHING)
+        keys = sent_keys(self._element, value, abbreviations)
+        return NOTHING.union(*(exact.get(key, NOTHING) for key in keys))
+
+    def resembling(self, value: str) -> frozenset[int]:
+        """The codes that a value means once its spelling is forgiven."""
+        return self._loose.get(loose_form(self._element, value), NOTHING)
+
+    @cached_property
+    def _exact(self) -> dict[str, frozenset[int]]:
+        return self._read_keys("exact")
+
+    @cached_property
+    def _loose(self) -> dict[str, frozenset[int]]:
+        return self._read_keys("loose")
+
+    def _read_keys(self, kind: str) -> dict[str, frozenset[int]]:
+        keys = self._arrays.json(f"{self._name}.{kind}")
+        return {key: frozenset(codes) for key, codes in keys.items()}

@@ -1,0 +1,271 @@
+"""Exact matching of an address against one layer (NENA-INF-027 section 2.5).
+
+The elements sent are tried in validation order, narrowing places to streets and streets to
+records, until one leaves no candidate.
+"""
+
+from collections.abc import Container
+from functools import lru_cache
+from typing import NamedTuple
+
+from lost_server.address.street import street_text, street_words
+from lost_server.address.text import fold
+from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
+from lost_server.index.vocabulary import NOTHING, sent_keys
+from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
+
+RANK = {element.name: rank for rank, element in enumerate(ELEMENTS)}
+LANDMARKS = ("SITE", "LMK")
+_PLACE = ("country", "A1", "A2", "A3", "A4")  # a neighborhood does not make another place
+_AFFIXES = tuple(e.name for e in ELEMENTS if e.name in STREET_ORDER and e.name != "RD")
+_EMPTY_WINS = (Part.STREET, Part.NUMBER, Part.SUBADDRESS)
+
+
+class Plan(NamedTuple):
+    """The elements of a query by how they are matched, each in validation order."""
+
+    all: tuple[str, ...]
+    place: tuple[str, ...]
+    affixes: tuple[str, ...]
+    details: tuple[str, ...]
+
+
+@lru_cache(512)
+def plan_for(names: tuple[str, ...]) -> Plan:
+    ordered = tuple(sorted(names, key=lambda name: RANK.get(name, len(RANK))))
+    known = [name for name in ordered if name in RANK and ELEMENT[name].part is not Part.NOTE]
+    return Plan(
+        ordered,
+        tuple(name for name in known if ELEMENT[name].part is Part.PLACE),
+        tuple(name for name in known if name in _AFFIXES),
+        tuple(name for name in known if RANK[name] > RANK["HNO"]),
+    )
+
+
+class Match:
+    """How far an address got. The candidates are those left before any failure."""
+
+    __slots__ = ("ambiguous", "failed", "number", "places", "records", "rows", "streets", "valid")
+
+    def __init__(self, records: Records, places: frozenset[int], valid: list[str]) -> None:
+        self.records = records
+        self.places = places
+        self.streets: list[int] = []
+        self.rows: list[int] = []
+        self.number = NO_NUMBER
+        self.valid = valid
+        self.failed = ""  # the element that left no candidate, or that would single one out
+        self.ambiguous = False
+
+    def fail(self, element: str) -> "Match":
+        self.failed = element
+        return self
+
+
+class Matcher:
+    def __init__(self, records: Records, abbreviations: bool) -> None:
+        self.records = records
+        self._abbreviations = abbreviations
+        self._is_roads = isinstance(records, RoadSides)
+        self._places = lru_cache(16_384)(self._match_places)
+
+    def match(self, values: dict[str, str], plan: Plan, time: float) -> Match:
+        """If it does not fail, it has exactly one row."""
+        match = self.narrow(values, plan, time)
+        if not match.failed and len(match.rows) > 1:
+            match.rows, match.failed = single_out(self.records, match.rows, values)
+            match.ambiguous = bool(match.failed)
+        return match
+
+    def narrow(self, values: dict[str, str], plan: Plan, time: float) -> Match:
+        records = self.records
+        sent = tuple([values[name] for name in plan.place])
+        places, valid, failed = self._places(plan.place, sent, records.era(time))
+        match = Match(records, places, list(valid))
+        if failed:
+            return match.fail(failed)
+        if values.get("RD") or values.get("A6"):
+            self._match_street(match, values, plan, time)
+            if not match.failed:
+                self._match_number(match, values, time)
+        else:
+            self._match_landmark(match, values, time)
+        if not match.failed and plan.details:
+            self._match_details(match, values, plan)
+        return match
+
+    def places_ever(self, values: dict[str, str], plan: Plan) -> frozenset[int]:
+        """The places that the address names, whether or not they have a live record."""
+        places, _, failed = self._places(plan.place, tuple(values[n] for n in plan.place), None)
+        return NOTHING if failed else places
+
+    def _match_places(
+        self, names: tuple[str, ...], sent: tuple[str, ...], era: int | None
+    ) -> tuple[frozenset[int], tuple[str, ...], str]:
+        known = self.records.places
+        places = known.all if era is None else self.records.live_places(era)
+        state = sent[names.index("A1")] if "A1" in names else ""
+        valid = []
+        for name, value in zip(names, sent, strict=True):
+            keys = sent_keys(name, value, self._abbreviations, state)
+            if matching := places & known.matching(name, keys):
+                places = matching
+                valid.append(name)
+            elif silent := places & known.silent_on[name]:
+                places = silent
+            else:
+                return places, tuple(valid), name
+        return places, tuple(valid), ""
+
+    def _match_street(self, match: Match, values: dict[str, str], plan: Plan, time: float) -> None:
+        records = self.records
+        name = "RD" if values.get("RD") else "A6"
+        # RFC 4119 put the name alone in A6, beside its type and directions.
+        if name == "RD" or any(values[affix] for affix in plan.affixes):
+            streets = records.streets_named(values[name], match.places, time)
+            affixes = plan.affixes
+        else:
+            streets, affixes = self._streets_called(values[name], match.places, time), ()
+        if not streets:
+            match.fail(name)
+            return
+        match.streets = streets
+        match.valid.append(name)
+        for affix in affixes:
+            column = records.street_columns[affix]
+            wanted, codes = column.matching(values[affix], self._abbreviations), column.codes
+            if not (streets := [street for street in streets if codes[street] in wanted]):
+                match.fail(affix)
+                return
+            match.streets = streets
+            match.valid.append(affix)
+
+    def _streets_called(self, whole: str, places: frozenset[int], time: float) -> list[int]:
+        records = self.records
+        streets = []
+        for fit in records.names.fitting(street_words(whole), places):
+            if fit.lacks_word or fit.is_alias or fit.street in streets:
+                continue
+            stored = {name: c.value(fit.street) for name, c in records.street_columns.items()}
+            forms = (street_text(stored), street_text(records.street_values(fit.street)))
+            spelled_so = self._abbreviations or fold(whole) in map(fold, forms)
+            if spelled_so and records.has_live_rows(fit.street, time):
+                streets.append(fit.street)
+        return streets
+
+    def _match_number(self, match: Match, values: dict[str, str], time: float) -> None:
+        records, streets = self.records, match.streets
+        if text := values.get("HNO"):
+            if (number := plain_number(text)) is None:
+                match.fail("HNO")
+                return
+            match.number = number
+            for street in streets:
+                match.rows += records.numbered(street, number, time)
+            if not match.rows:
+                match.fail("HNO")
+            elif not isinstance(records, RoadSides):
+                match.valid.append("HNO")
+            elif usable := [row for row in match.rows if records.validates[row]]:
+                match.rows = usable
+            else:
+                match.fail("HNO")
+            return
+        name = next((name for name in ("MP", *LANDMARKS) if values.get(name)), "")
+        if name not in records.columns:
+            match.fail("MP" if name == "MP" and not self._is_roads else "HNO")
+            return
+        codes = records.columns[name].matching(values[name], self._abbreviations)
+        match.rows = [row for s in streets for row in records.rows_with(s, name, codes, time)]
+        if not match.rows:
+            match.fail(name)
+
+    def _match_landmark(self, match: Match, values: dict[str, str], time: float) -> None:
+        records = self.records
+        name = next((name for name in LANDMARKS if values.get(name)), "")
+        if name not in records.columns or not isinstance(records, AddressPoints):
+            match.fail("RD")
+            return
+        column = records.columns[name]
+        codes = column.matching(values[name])
+        rows = [
+            row
+            for row in records.landmark_rows(values[name], time)
+            if column.codes[row] in codes and records.place(row) in match.places
+        ]
+        if not rows:
+            match.fail(name)
+            return
+        match.rows = rows
+        if text := values.get("HNO"):
+            if not (rows := [row for row in rows if records.number[row] == plain_number(text)]):
+                match.fail("HNO")
+                return
+            match.rows = rows
+            match.valid.append("HNO")
+
+    def _match_details(self, match: Match, values: dict[str, str], plan: Plan) -> None:
+        records, rows = self.records, match.rows
+        for name in plan.details:
+            value = values[name]
+            if name == "MP" and values.get("HNO"):
+                continue
+            # A number with a prefix or suffix is another number, whatever the county keeps.
+            always = name == "HNP" or (name == "HNS" and not self._is_roads)
+            if not (always or name in records.held(rows[0]) or name in records.held(rows[-1])):
+                continue
+            if column := records.columns.get(name):
+                wanted, codes = column.matching(value, self._abbreviations), column.codes
+                rows = [row for row in rows if codes[row] in wanted]
+            elif value:
+                rows = []
+            if not rows:
+                match.fail(name)
+                return
+            match.rows = rows
+            match.valid.append(name)
+
+
+def plain_number(text: str) -> int | None:
+    return int(text) if len(text) <= 9 and text.isascii() and text.isdecimal() else None
+
+
+def single_out(records: Records, rows: list[int], sent: Container[str]) -> tuple[list[int], str]:
+    """The one row that is meant, or else the rows and the first element that tells them apart.
+
+    Within one place, the row that is empty wherever they differ wins: 12 Main, not 12 North Main.
+    """
+    streets = {records.street_of[row] for row in rows}
+    differing = []
+    if len(streets) > 1:
+        described = [records.street_values(street) for street in streets]
+        names = {name for each in described for name in each}
+        differing = [n for n in names if len({fold(each.get(n, "")) for each in described}) > 1]
+        if elsewhere := [name for name in _PLACE if name in differing]:
+            return rows, elsewhere[0]
+        bare = {
+            street
+            for street, each in zip(streets, described, strict=True)
+            if not any(name in each for name in differing if name in STREET_ORDER)
+        }
+        if not bare:
+            return rows, min((name for name in differing if name != "A5"), key=RANK.__getitem__)
+        if len(plainest := [row for row in rows if records.street_of[row] in bare]) < len(rows):
+            return single_out(records, plainest, sent) if plainest[1:] else (plainest, "")
+    if isinstance(records, AddressPoints) and len({records.number[row] for row in rows}) > 1:
+        differing.append("HNO")
+    best = rows
+    for name, column in records.columns.items():
+        if name in RANK and name not in sent and ELEMENT[name].part is not Part.NOTE:
+            codes = column.codes
+            if len({codes[row] for row in rows}) > 1:
+                differing.append(name)
+                if ELEMENT[name].part in _EMPTY_WINS:
+                    best = [row for row in best if not codes[row]]
+    if "HNO" in differing:
+        return rows, "HNO"
+    if len(best) == 1:
+        return best, ""
+    if best and len(best) < len(rows):
+        return single_out(records, best, sent)
+    return rows, min(differing, key=RANK.__getitem__, default="HNO")

@@ -1,0 +1,78 @@
+"""The address nearest to a point, through the R-trees over address points and roads."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lost_server.index.earth import box_around, metres_between
+from lost_server.index.records import AddressPoints, Records, RoadSides
+from lost_server.model.shapes import Point
+from lost_server.routing.civic.validating import Candidate
+
+_FIRST_REACH = 30.0  # metres
+_AT_THE_BUILDING = 60.0  # a point this near beats a number that is only interpolated
+_SAME_SPOT = 0.05
+
+
+class Near(NamedTuple):
+    candidate: Candidate
+    metres: float
+
+
+def nearest_point(points: AddressPoints, at: Point, within: float, time: float) -> Near | None:
+    here = (at.longitude, at.latitude)
+    for reach in _reaches(within):
+        found = [
+            (metres, row)
+            for row in _features(points, at, reach)
+            if points.is_live(row, time)
+            and (metres := metres_between(here, points.position(row))) <= reach
+        ]
+        if found:
+            least = min(found)[0]
+            # Units are often stacked on their building's point, which sorts first.
+            row = min(row for metres, row in found if metres <= least + _SAME_SPOT)
+            return Near(Candidate(points, row, points.number[row]), least)
+    return None
+
+
+def nearest_range(sides: RoadSides, at: Point, within: float, time: float) -> Near | None:
+    """The number opposite the point, on its side of the nearest road that has numbers."""
+    for reach in _reaches(within):
+        found = []
+        for road in _features(sides, at, reach):
+            metres, fraction, side = sides.centerlines.project(road, at.longitude, at.latitude)
+            for row in sides.rows_of_feature(road) if metres <= reach else ():
+                if (
+                    sides.is_live(row, time)
+                    and (number := sides.number_at(row, fraction)) is not None
+                ):
+                    found.append((round(metres, 3), sides.side[row] != side, row, number))
+        if found:
+            metres, _, row, number = min(found)
+            return Near(Candidate(sides, row, number), metres)
+    return None
+
+
+def nearest(layers: list[Records], at: Point, within: float, time: float) -> Near | None:
+    point = None
+    for records in layers:
+        if isinstance(records, AddressPoints):
+            point = nearest_point(records, at, within, time)
+        elif isinstance(records, RoadSides) and not (point and point.metres <= _AT_THE_BUILDING):
+            reach = point.metres - _AT_THE_BUILDING if point else within
+            return nearest_range(records, at, reach, time) or point
+    return point
+
+
+def _reaches(within: float) -> Iterator[float]:
+    reach = _FIRST_REACH
+    while reach < within:
+        yield reach
+        reach *= 2
+    yield within
+
+
+def _features(records: Records, at: Point, reach: float) -> list[int]:
+    west, south, east, north = box_around(at.longitude, at.latitude, reach)
+    turns = [0, *[360] * (west < -180), *[-360] * (east > 180)]
+    return [f for t in turns for f in records.spatial.within((west + t, south, east + t, north))]

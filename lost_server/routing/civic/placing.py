@@ -1,0 +1,118 @@
+"""Where an address is, for routing: the record that it matches, or else all that it might be."""
+
+from typing import NamedTuple
+
+from lost_server.address.line import address_text
+from lost_server.index.records import AddressPoints, Spot
+from lost_server.model.civic import ELEMENT, CivicAddress, Part
+from lost_server.routing.civic.forgiving import (
+    Area,
+    Finds,
+    Forgiver,
+    Region,
+    Scope,
+    Sought,
+    agreeing,
+    narrowed,
+    sought_in,
+)
+from lost_server.routing.civic.reasons import element_text
+from lost_server.routing.civic.validating import Candidate, Verdict, written
+
+
+class Placement(NamedTuple):
+    spots: list[Spot]  # none if the address is outside the data
+    candidates: list[Candidate]  # the records, if it got as far as a number
+    rule: str  # how they were found, or why the address is outside
+    doubt: str = ""  # why any route is only a fallback
+    area: Area | None = None  # set when nothing narrower than these places was found
+
+
+def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
+    match, points = verdict.match, verdict.on_points
+    if not match.failed:
+        candidates = verdict.candidates()
+        if points and points is not match and points.rows and _is_same_building(points.failed):
+            # The range made it valid, but the building's own point is the better position.
+            on_points = [Candidate.of(points.records, row, points.number) for row in points.rows]
+            return _at(narrowed(on_points, verdict.values), "matches, but for its details,")
+        return _at(candidates, "matches")
+
+    sought = sought_in(verdict.values)
+    values = sought.values
+    region = forgiver.region(values, time)
+    if region.is_outside:
+        return _outside(region.unknown, values)
+    if region.unknown:
+        return _in_unknown_town(sought, region, forgiver, time)
+    finds = forgiver.find(sought, region, time)
+    if finds.candidates:
+        if not (region.has_county or region.has_town or finds.by_mail):
+            for name in ("PCN", "PC"):  # the only sign of where it is must not point elsewhere
+                held = all(name in each.records.held(each.row) for each in finds.candidates)
+                if name in values and held and not agreeing(finds.candidates, name, values[name]):
+                    return _outside(name, values)
+        return _at(finds.candidates, _forgiven(finds))
+    known = region.has_county or region.has_town or finds.by_mail
+    doubt = "" if known else "The address names no county or community of the data."
+    if finds.streets:
+        spots = [
+            s for records, street in finds.streets for s in records.spots("street", [street], time)
+        ]
+        rule = "The street is known, but not that number, so every record of the street counts."
+        return Placement(spots, [], rule, doubt)
+    area = region.scopes[0].area if region.has_town else region.wide
+    rule = "No street or landmark fits, so every record of the place counts."
+    return Placement([], [], rule, doubt, area)
+
+
+def spots_in(area: Area, time: float) -> list[Spot]:
+    return [s for records, places in area.items() for s in records.spots("place", places, time)]
+
+
+def explain(placement: Placement) -> list[str]:
+    if not placement.candidates:
+        return [placement.rule]
+    lines = []
+    for each in placement.candidates[:8]:
+        x, y = each.position()
+        records = each.records
+        how = "at" if isinstance(records, AddressPoints) else "interpolated and stepped aside to"
+        lines.append(
+            f"The address {placement.rule} {records.describe(each.row)}: "
+            f"{address_text(CivicAddress(written(each, {})))}, {how} {y:.6f}, {x:.6f}."
+        )
+    if more := len(placement.candidates[8:]):
+        lines.append(f"It fits {more} more records.")
+    return lines
+
+
+def _at(candidates: list[Candidate], rule: str, doubt: str = "") -> Placement:
+    return Placement([(*each.position(), 1) for each in candidates], candidates, rule, doubt)
+
+
+def _outside(name: str, values: dict[str, str]) -> Placement:
+    return Placement([], [], f"The data has no address in {element_text(name, values)}.")
+
+
+def _in_unknown_town(sought: Sought, region: Region, forgiver: Forgiver, time: float) -> Placement:
+    doubt = f"The county has no {element_text(region.unknown, sought.values)}."
+    finds = forgiver.find_in(sought, Scope(region.wide), time, anywhere=True)
+    if finds.candidates:
+        return _at(finds.candidates, "fits, but for its community,", doubt)
+    if finds.streets:
+        spots = [
+            s for records, street in finds.streets for s in records.spots("street", [street], time)
+        ]
+        return Placement(spots, [], "Every record of that street in the county counts.", doubt)
+    return Placement([], [], "Every record of the county counts.", doubt, region.wide)
+
+
+def _is_same_building(failed: str) -> bool:
+    return failed in ("HNO", "HNS") or ELEMENT[failed].part in (Part.SUBADDRESS, Part.LANDMARK)
+
+
+def _forgiven(finds: Finds) -> str:
+    ways = ["an alias or legacy name"] * finds.by_alias
+    ways += ["its postal or MSAG community"] * finds.by_mail
+    return f"fits, by {' and '.join(ways)}," if ways else "fits, once its form is forgiven,"

@@ -1,0 +1,187 @@
+"""Valid addresses that an invalid one may have meant, best first."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
+
+from lost_server.address.forms import loose_form
+from lost_server.address.street import direction, is_street_type
+from lost_server.index.names import Words, affix_words, name_key, spans
+from lost_server.index.records import NO_NUMBER, AddressPoints, Records
+from lost_server.model.civic import CivicAddress
+from lost_server.routing.civic.forgiving import (
+    Area,
+    Finds,
+    Forgiver,
+    Region,
+    Scope,
+    Sought,
+    Streets,
+    narrowed,
+    sought_in,
+)
+from lost_server.routing.civic.matching import LANDMARKS, RANK
+from lost_server.routing.civic.validating import Candidate, Validator, Verdict
+
+MOST_SUGGESTIONS = 5
+_MOST_TRIED = 20
+_LEAST_LIKENESS = 0.65  # one slip in three letters
+
+
+class Suggester:
+    def __init__(self, validator: Validator, forgiver: Forgiver) -> None:
+        self._validator = validator
+        self._forgiver = forgiver
+        self._names_in = lru_cache(256)(_names_in)
+
+    def similar(self, verdict: Verdict, time: float) -> tuple[tuple[CivicAddress, ...], int]:
+        """The suggestions, and at least how many more there are."""
+        found: list[CivicAddress] = []
+        tried: set[Candidate] = set()
+        for group in self._groups(verdict, time):
+            for candidate in group:
+                if len(found) == MOST_SUGGESTIONS or len(tried) == _MOST_TRIED:
+                    # Only rows of the layer that decided are surely different addresses.
+                    others = (
+                        set(verdict.candidates()) - tried if verdict.match.failed != "HNO" else ()
+                    )
+                    return tuple(found), len(others)
+                if candidate not in tried:
+                    tried.add(candidate)
+                    address = self._validator.full_form(candidate, verdict.values, time)
+                    if address and address not in found:
+                        found.append(address)
+        return tuple(found), 0
+
+    def _groups(self, verdict: Verdict, time: float) -> Iterator[list[Candidate]]:
+        """Kinds of mistake, the likeliest first. Later ones are not sought without need."""
+        match, forgiver = verdict.match, self._forgiver
+        sought = sought_in(verdict.values)
+        region = forgiver.region(sought.values, time)
+        finds = forgiver.find(sought, region, time)
+        barred = match.failed == "HNO" and not match.ambiguous
+        if match.rows and not barred:
+            if not match.ambiguous and RANK.get(match.failed, 0) > RANK["HNO"]:
+                yield finds.candidates
+            yield verdict.candidates()
+            if match.ambiguous:
+                yield finds.candidates
+            return
+        if finds.candidates and not barred:
+            yield finds.candidates
+            return
+        town = region.scopes[0].area if region.has_town else region.wide
+        if not sought.words:
+            yield self._landmarks_like(sought, town, time)
+            return
+        namesakes = _namesakes(sought.words, town, time)
+        yield _numbered(namesakes, sought, time)
+        if region.unknown or region.has_town:
+            yield self._elsewhere(sought, region, time).candidates
+        streets = finds.streets or namesakes
+        if not finds.streets:
+            misspelt = self._misspelt(sought.words, town, time)
+            yield (with_number := _numbered(misspelt, sought, time))
+            streets = streets or ([] if with_number else misspelt[:2])
+        yield _nearest_numbers(streets[:6], sought.number, time)
+
+    def _elsewhere(self, sought: Sought, region: Region, time: float) -> Finds:
+        finds = self._forgiver.find_in(sought, Scope(region.wide), time, anywhere=True)
+        name = region.unknown
+        if not name or len(finds.candidates) < 2:
+            return finds
+        from rapidfuzz.distance.OSA import normalized_distance
+
+        wanted = loose_form(name, sought.values[name])
+
+        def unlikeness(each: Candidate) -> float:
+            own = each.records.places.values(each.records.place(each.row)).get(name, "")
+            return normalized_distance(wanted, loose_form(name, own))
+
+        return finds._replace(candidates=sorted(finds.candidates, key=unlikeness))
+
+    def _misspelt(self, words: Words, area: Area, time: float) -> Streets:
+        ranked = []
+        for order, (records, places) in enumerate(area.items()):
+            known = self._names_in(records, places)
+            for key, around in _name_readings(words):
+                for other, likeness in _like(key, known):
+                    for street, own in records.names.called(other, places):
+                        if other != key and records.has_live_rows(street, time):
+                            unlike = len(set(around) ^ set(own)) / 20
+                            ranked.append((unlike - likeness, order, street, records))
+        ranked.sort(key=lambda entry: entry[:3])
+        return list(dict.fromkeys((records, street) for _, _, street, records in ranked))
+
+    def _landmarks_like(self, sought: Sought, area: Area, time: float) -> list[Candidate]:
+        name = next((sought.values[name] for name in LANDMARKS if name in sought.values), "")
+        return [
+            candidate
+            for records, places in area.items()
+            if name and isinstance(records, AddressPoints)
+            for key, _ in _like(loose_form("LMK", name), records.landmark_keys)
+            if (
+                rows := [
+                    r for r in records.landmarks_keyed(key, time) if records.place(r) in places
+                ]
+            )
+            for candidate in narrowed([Candidate.of(records, row, NO_NUMBER) for row in rows], {})
+        ]
+
+
+def _like(key: str, known: list[str]) -> list[tuple[str, float]]:
+    from rapidfuzz import process
+    from rapidfuzz.distance import OSA
+
+    scorer = OSA.normalized_similarity
+    found = process.extract(key, known, scorer=scorer, limit=4, score_cutoff=_LEAST_LIKENESS)
+    return [(other, likeness) for other, likeness, _ in found]
+
+
+def _names_in(records: Records, places: frozenset[int]) -> list[str]:
+    return records.names.keys_of([records.streets_in[place] for place in places])
+
+
+def _name_readings(words: Words) -> Iterator[tuple[str, Words]]:
+    """Each run of the words that leaves only types and directions, or one last word, around it."""
+    affixes = affix_words(words)
+    for start, end in spans(words):
+        around = affixes[:start] + affixes[end:]
+        odd = [word for word in around if not (is_street_type(word) or direction(word))]
+        only_type = end - start == 1 and around and is_street_type(words[start]) and odd
+        if (not odd or odd == list(affixes[end:]) == [affixes[-1]]) and not only_type:
+            yield name_key(words[start:end]), around
+
+
+def _namesakes(words: Words, area: Area, time: float) -> Streets:
+    """Streets of the same name with any type and direction, the most alike first."""
+    ranked = [
+        (len(set(around) ^ set(own)), order, street, records)
+        for order, (records, places) in enumerate(area.items())
+        for key, around in _name_readings(words)
+        for street, own in records.names.called(key, places)
+        if records.has_live_rows(street, time)
+    ]
+    ranked.sort(key=lambda entry: entry[:3])
+    return list(dict.fromkeys((records, street) for _, _, street, records in ranked))
+
+
+def _numbered(streets: Streets, sought: Sought, time: float) -> list[Candidate]:
+    found: list[Candidate] = []
+    for records, street in islice(streets if sought.number != NO_NUMBER else (), _MOST_TRIED):
+        if rows := records.numbered(street, sought.number, time):
+            here = [Candidate.of(records, row, sought.number) for row in rows]
+            found += narrowed(here, sought.values)[:MOST_SUGGESTIONS]
+    return found
+
+
+def _nearest_numbers(streets: Streets, number: int, time: float) -> list[Candidate]:
+    """Numbers on the same side come before those across the street."""
+    wanted = max(number, 0)
+    near = [
+        Candidate(records, row, each)
+        for records, street in streets
+        for row, each in records.numbers_near(street, wanted, time)
+    ]
+    near.sort(key=lambda c: (abs(c.number - wanted) + 2 * ((c.number - wanted) % 2), c.number))
+    return near[:MOST_SUGGESTIONS]

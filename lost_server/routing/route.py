@@ -1,0 +1,249 @@
+"""One service URN at one time: from a place on the ground to its mappings."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from lost_server.index.earth import box_around
+from lost_server.index.polygons import Agency
+from lost_server.index.records import Spot
+from lost_server.model.answers import BoundaryReference, Mapping
+from lost_server.model.limits import MAX_RADIUS_METRES
+from lost_server.model.queries import Location
+from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, family, is_sos
+from lost_server.model.shapes import Circle, Point, Shape
+from lost_server.routing.atlas import Atlas
+from lost_server.routing.boundaries import boundary_key
+from lost_server.routing.footprint import Area, enclosing_box, footprint
+from lost_server.routing.gaps import Gaps
+from lost_server.routing.overlap import greatest, overlaps
+from lost_server.routing.service_map import Agencies, ServiceMap
+from lost_server.routing.services import Standin, standins
+from lost_server.settings.document import Settings
+
+Trace = list[str] | None  # collects the explanation, when somebody wants one
+
+_MOST_GAPS_TRACED = 32
+
+
+class Step:
+    """The boundaries of one service that may answer for the URN."""
+
+    def __init__(self, standin: Standin, service: ServiceMap, gaps: Gaps, source: str) -> None:
+        self.standin = standin
+        self.service = service
+        self.gaps = gaps
+        self._source = source
+        self._mappings: dict[int, Mapping] = {}
+        self._unbounded: dict[int, Mapping] = {}
+
+    def agency(self, number: int) -> Agency:
+        return self.service.layer.agencies[number]
+
+    def names(self, agencies: Agencies) -> str:
+        return " and ".join(self.agency(number).name for number in agencies)
+
+    def mapping(self, number: int) -> Mapping:
+        """With its boundary by reference."""
+        if number not in self._mappings:
+            agency, layer = self.agency(number), self.service.layer
+            parts = self.service.parts_of(number)
+            dialled = re.sub(r"[\s().-]", "", agency.number)
+            self._mappings[number] = Mapping(
+                self.standin.answer_as,
+                (agency.uri,) if agency.uri else (),
+                agency.name,
+                dialled or ("911" if is_sos(agency.service) else ""),
+                self._source,
+                min(layer.ids.text(part) for part in parts),
+                float(np.nanmax(layer.updated[parts], initial=0)),
+                BoundaryReference(self._source, boundary_key(self.service, number)),
+            )
+        return self._mappings[number]
+
+    def unbounded(self, number: int) -> Mapping:
+        if number not in self._unbounded:
+            self._unbounded[number] = self.mapping(number)._replace(boundary=None)
+        return self._unbounded[number]
+
+
+class Hit(NamedTuple):
+    step: Step
+    agencies: Agencies
+    in_gap: bool = False
+    doubt: str = ""  # why this is only a fallback
+
+
+class Route:
+    def __init__(self, urn: str, time: float, atlas: Atlas, settings: Settings) -> None:
+        self.urn = urn
+        self.standins = list(standins(urn, settings.routing.aliases))
+        self._provisioning = provisioning = atlas.provisioning(time)
+        self.coverage = atlas.coverage(time)
+        self.steps: list[Step] = []
+        maps = [provisioning, self.coverage]
+        for standin in self.standins:
+            maps.append(service := atlas.service(standin.urn, time))
+            if service and not service.is_empty and all(s.service != service for s in self.steps):
+                gaps = Gaps(service, provisioning, settings.routing.gap_area)
+                self.steps.append(Step(standin, service, gaps, settings.server.name))
+        self.since = max((each.since for each in maps if each), default=-math.inf)
+        self.until = min((each.until for each in maps if each), default=math.inf)
+        self.is_additional_data = family(urn) == family(ADDITIONAL_DATA)
+        first = self.steps[0] if self.steps else None
+        has_rules = (
+            self.coverage or self.is_additional_data or (first and first.standin.substitutes)
+        )
+        self._plain = None if has_rules or first is None else first.service
+        self._plain_mappings: dict[Agencies | None, tuple[Mapping, ...]] = {None: (), (): ()}
+
+    def plainly(self, location: Location) -> tuple[Mapping, ...]:
+        """The mappings if the grid and one boundary settle it, with no warning; or else none."""
+        service = self._plain
+        if service is None:
+            return ()
+        agencies: Agencies | None
+        try:
+            if type(location) is Point:
+                agencies = service.at(location[1], location[0])
+            elif type(location) is Circle and 0 <= location[2] <= MAX_RADIUS_METRES:
+                agencies = service.throughout(box_around(location[1], location[0], location[2]))
+            else:
+                return ()
+        except (ValueError, OverflowError):  # not a number, which the full path reports
+            return ()
+        mappings = self._plain_mappings.get(agencies)
+        if mappings is None:
+            mappings = tuple(map(self.steps[0].mapping, agencies or ()))
+            if any(mapping.uri in (None, NOT_IMPLEMENTED_URI) for mapping in mappings):
+                mappings = ()
+            self._plain_mappings[agencies] = mappings
+        return mappings
+
+    def locate(self, shape: Shape, trace: Trace = None) -> Hit | None:
+        """None if the shape is outside coverage."""
+        if isinstance(shape, Point):
+            return self._at(shape.longitude, shape.latitude, trace)
+        return self._over(shape, trace)
+
+    def among(self, spots: Sequence[Spot], trace: Trace = None) -> Hit | None:
+        """The boundary that all the spots share, or else the one that holds most of them."""
+        if len(spots) == 1:
+            return self._at(spots[0][0], spots[0][1], trace)
+        hits = [self._holder(x, y) for x, y, _ in spots]
+        if hits.count(None) <= _MOST_GAPS_TRACED:
+            hits = [hit or self._at(x, y, None) for hit, (x, y, _) in zip(hits, spots, strict=True)]
+        votes: Counter[Hit] = Counter()
+        for hit, (_, _, count) in zip(hits, spots, strict=True):
+            if hit:
+                votes[hit] += count
+        if not votes:
+            return None
+        first = next(iter(votes))
+        shared = tuple(
+            agency
+            for agency in first.agencies
+            if all(hit.step is first.step and agency in hit.agencies for hit in votes)
+        )
+        if shared and None not in hits:
+            if trace is not None:
+                trace.append(f"All of them are in the boundary of {first.step.names(shared)}.")
+            return Hit(first.step, shared, doubt=max(hit.doubt for hit in votes))
+        best = min(votes, key=lambda hit: (-votes[hit], hit.step.service.rank[hit.agencies[0]]))
+        share = votes[best] / sum(count for _, _, count in spots)
+        doubt = (
+            "The address could be in more than one boundary. "
+            f"{best.step.names(best.agencies)} has {share:.0%} of the records that fit it."
+        )
+        if trace is not None:
+            trace.append(doubt)
+        return best._replace(doubt=doubt)
+
+    def _holder(self, longitude: float, latitude: float) -> Hit | None:
+        for step in self.steps:
+            if agencies := step.service.at(longitude, latitude):
+                return Hit(step, agencies)
+        return None
+
+    def _at(self, longitude: float, latitude: float, trace: Trace) -> Hit | None:
+        for step in self.steps:
+            if agencies := step.service.at(longitude, latitude):
+                if trace is not None:
+                    trace += _explain_point(step, agencies, longitude, latitude)
+                return Hit(step, agencies)
+            if hit := self._in_small_gap(step, longitude, latitude, trace):
+                return hit
+        return self._in_large_gap(longitude, latitude, trace)
+
+    def _over(self, shape: Area, trace: Trace) -> Hit | None:
+        box = enclosing_box(shape) if trace is None else None
+        ground = None
+        for step in self.steps:
+            if box and (agencies := step.service.throughout(box)):
+                return Hit(step, agencies)
+            if ground is None:
+                ground = footprint(shape)
+            found = overlaps(step.service, ground)
+            if agencies := greatest(step.service, found):
+                if trace is not None:
+                    trace += [
+                        f"The shape overlaps {step.names((agency,))} by {area:,.0f} m²."
+                        for agency, _, area in sorted(found, key=lambda o: -o.square_metres)[:8]
+                    ]
+                    trace.append(f"The greatest overlap is with {step.names(agencies[:1])}.")
+                return Hit(step, agencies)
+            if hit := self._in_small_gap(step, *self._anchor(ground), trace):
+                return hit
+        return None if ground is None else self._in_large_gap(*self._anchor(ground), trace)
+
+    def _anchor(self, ground: Any) -> tuple[float, float]:
+        """A point of the shape, in coverage if any of it is."""
+        covered = overlaps(self._provisioning, ground) if self._provisioning else []
+        point = shapely.point_on_surface(covered[0].ground if covered else ground)
+        return point.x, point.y
+
+    def _in_small_gap(self, step: Step, x: float, y: float, trace: Trace) -> Hit | None:
+        if not step.gaps.is_small(x, y):
+            if trace is not None:
+                trace.append(f"No boundary of {step.standin.urn} holds the location.")
+            return None
+        agencies, metres = step.gaps.nearest(x, y)
+        if trace is not None:
+            trace.append(
+                "The location is in a gap no larger than routing.gap_area. "
+                f"The nearest boundary is that of {step.names(agencies)}, {metres:,.1f} m away."
+            )
+        return Hit(step, agencies, in_gap=True)
+
+    def _in_large_gap(self, x: float, y: float, trace: Trace) -> Hit | None:
+        if not self.steps or not (step := self.steps[-1]).gaps.is_provisioned(x, y):
+            return None
+        agencies, metres = step.gaps.nearest(x, y)
+        doubt = (
+            "The location is in a gap between service boundaries. "
+            f"The nearest is that of {step.names(agencies)}, {metres:,.0f} m away."
+        )
+        if trace is not None:
+            trace.append(doubt)
+        return Hit(step, agencies, in_gap=True, doubt=doubt)
+
+
+def _explain_point(step: Step, agencies: Agencies, x: float, y: float) -> list[str]:
+    service, layer = step.service, step.service.layer
+    parts = [
+        p for p in service.near((x, y, x, y)) if shapely.intersects_xy(layer.geometry(p), x, y)
+    ]
+    lines = [
+        f"{y:.6f}, {x:.6f} is in boundary {layer.ids.text(part)} of "
+        f"{step.names((service.agency_of[part],))} ({step.agency(service.agency_of[part]).service})."
+        for part in sorted(parts, key=lambda part: service.rank[service.agency_of[part]])
+    ]
+    if len({service.agency_of[part] for part in parts}) > 1:
+        rule = "The smallest, after any with the very URN asked for, comes first"
+        lines.append(f"{rule}: {step.names(agencies)}.")
+    return lines

@@ -1,0 +1,254 @@
+"""Answers LoST queries from one index. The server and every command ask this same object."""
+
+from typing import NamedTuple
+
+from lost_server.address.line import address_text, parse_line
+from lost_server.index.store import Index
+from lost_server.model.answers import (
+    NO_CACHE,
+    Answer,
+    Failure,
+    Found,
+    Mapping,
+    Notice,
+    Redirect,
+    ServiceBoundary,
+    ServiceList,
+    Validation,
+)
+from lost_server.model.civic import CivicAddress
+from lost_server.model.errors import InputError, LostError, Problem
+from lost_server.model.queries import (
+    FindService,
+    GetServiceBoundary,
+    ListServices,
+    ListServicesByLocation,
+    Location,
+    Query,
+)
+from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, SOS, family
+from lost_server.model.shapes import Point, check_shape
+from lost_server.routing.additional_data import additional_data
+from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
+from lost_server.routing.civic.validating import in_order
+from lost_server.routing.footprint import ellipsoid
+from lost_server.routing.locator import Locator, Whereabouts
+from lost_server.routing.mappings import Mappings, Outcome
+from lost_server.routing.route import Trace
+from lost_server.routing.services import children, known_names
+from lost_server.settings.document import Settings
+
+_NO_ADDRESSES = "The data has no address points or road centerlines"
+_UNVALIDATED = Notice(Problem.LOCATION_VALIDATION_UNAVAILABLE, f"{_NO_ADDRESSES}.")
+
+
+class Responder(NamedTuple):
+    mapping: Mapping  # with no URI if the data has none
+    doubt: str  # why this is only a fallback, or empty
+
+
+class Router:
+    """It belongs to one thread, as its index does. Times are seconds since 1970."""
+
+    def __init__(self, index: Index, settings: Settings) -> None:
+        self.index = index
+        self.settings = settings
+        self._name = settings.server.name
+        self._path = (self._name,)
+        self._ttl = settings.routing.ttl or NO_CACHE
+        self._locator = Locator(index, settings)
+        self._mappings = Mappings(self._locator, settings)
+        self._routes = self._locator.routes
+        routing = settings.routing
+        self._services = known_names([*index.services, *routing.aliases, *routing.default])
+
+    @property
+    def gazetteer(self) -> Gazetteer:
+        return self._locator.gazetteer
+
+    def answer(self, query: Query, now: float, trace: Trace = None) -> Answer:
+        """A LoST error is an answer too. `trace` collects sentences that explain it."""
+        # Most calls are a place well inside one boundary, asked about directly.
+        if type(query) is FindService and trace is None:
+            location, service, location_id, _, _, by_value, _, _, as_of, path, _ = query
+            route = self._routes.get(service)
+            if (
+                route
+                and not (by_value or as_of or path)
+                and route.since <= now < route.until
+                and (mappings := route.plainly(location))
+            ):
+                return Found(mappings, min(now + self._ttl, route.until), self._path, location_id)
+        try:
+            if any(name.lower() == self._name.lower() for name in query.path):
+                raise LostError(Problem.LOOP, f"The request has already passed {self._name}.")
+            path = (*query.path, self._name)
+            if isinstance(query, FindService):
+                return self._find(query, now, path, trace)
+            if isinstance(query, GetServiceBoundary):
+                return ServiceBoundary(self._mappings.keyed_boundary(query.key, now), path)
+            if isinstance(query, ListServices):
+                return ServiceList(children(self._listed(), query.service), path)
+            return self._list_at(query, now, path)
+        except LostError as error:
+            return Failure(error.name, error.message, self._name)
+
+    def validate(self, address: CivicAddress, time: float) -> Validation:
+        """With the complete address, or the reason and suggestions."""
+        gazetteer = self._addresses()
+        return gazetteer.validation(gazetteer.validator.judge(address.values, time), time)
+
+    def validate_line(self, text: str, time: float) -> Validation:
+        gazetteer = self._addresses()
+        return gazetteer.validation(gazetteer.lines.resolve(text, time), time, minimum=False)
+
+    def read_line(self, text: str, time: float) -> CivicAddress:
+        """The address to ask about for a typed line, in the data's spelling as far as it fits."""
+        if not self.gazetteer.layers:
+            return parse_line(text)
+        return in_order(self.gazetteer.lines.resolve(text, time).values)
+
+    def responders(self, location: Location, time: float) -> list[Responder]:
+        """Who answers here for each service of the data, the PSAP first."""
+        where = self._locator.whereabouts(location, time)
+        urns = {family(urn): urn for urn in self.index.services}
+        found = []
+        for name in sorted(urns, key=lambda name: (name != SOS, name)):
+            route = self._locator.route(SOS if name == SOS else urns[name], time)
+            hit = self._locator.hit(route, where)
+            if hit and not hit.step.standin.substitutes:
+                found += [Responder(hit.step.mapping(each), hit.doubt) for each in hit.agencies]
+        return found
+
+    def locate(self, address: CivicAddress, time: float) -> Located | None:
+        """The one record that an address means, forgiving its form as routing does."""
+        return self.gazetteer.locate(address, time)
+
+    def nearest(self, point: Point, time: float, within: float = NEAREST_WITHIN) -> Located | None:
+        """The nearest address point or interpolated number, within so many metres."""
+        check_shape(point)
+        return self.gazetteer.nearest(point, time, within)
+
+    def warm(self, now: float | None = None) -> None:
+        """Do now what would otherwise slow the first calls."""
+        ellipsoid()
+        time = self.index.built if now is None else now
+        for urn in (SOS, *self.index.services):
+            self._locator.route(urn, time)
+        for records in self.gazetteer.layers:
+            records.warm(time)
+
+    def _addresses(self) -> Gazetteer:
+        if not self.gazetteer.layers:
+            raise InputError(f"{_NO_ADDRESSES}, so it cannot validate an address.")
+        return self.gazetteer
+
+    def _find(self, query: FindService, now: float, path: tuple[str, ...], trace: Trace) -> Answer:
+        as_of = query.as_of if query.as_of is not None and query.as_of > now else None
+        time = now if as_of is None else as_of
+        locator = self._locator
+        where = locator.whereabouts(query.location, time, trace)
+        route = locator.route(query.service, time)
+
+        def found(outcome: Outcome) -> Found:
+            validation, warnings = None, outcome.warnings
+            if query.validate and where.verdict:
+                validation = self.gazetteer.validation(
+                    where.verdict,
+                    time,
+                    complete=query.want_complete,
+                    similar=query.want_similar,
+                    revalidate=as_of is None,
+                )
+            elif query.validate and isinstance(query.location, CivicAddress):
+                warnings = (*warnings, _UNVALIDATED)
+            expires = min(now + self._ttl, route.until, where.until) if as_of is None else NO_CACHE
+            mappings = outcome.mappings
+            return Found(mappings, expires, path, query.location_id, warnings, validation, as_of)
+
+        if target := locator.child(route, where):
+            fallback = self._mappings.instead_of(target, route, where)
+            return self._refer(target, path, fallback and found(fallback), trace)
+        if route.is_additional_data:
+            if mapping := additional_data(self.gazetteer, where, query.service, self.settings):
+                return found(Outcome((mapping,), ()))
+            if not route.steps and self._is_ours(where):
+                raise LostError(Problem.NOT_FOUND, "The data has no AddDataURI for this location.")
+        hit = locator.hit(route, where, trace)
+        if trace is not None and isinstance(query.location, Point):
+            trace += self._explain_nearest(query.location, time)
+        if hit:
+            return found(self._mappings.of(hit, route, where, query.boundary_by_value, trace))
+        why = self._why_not(query.service, bool(route.steps), where)
+        default = self._mappings.default(route, why.message)
+        parent = self.settings.upstream.parent
+        if parent and why.name == Problem.NOT_FOUND:
+            return self._refer(parent, path, default and found(default), trace)
+        if default is None:
+            raise why
+        if trace is not None:
+            trace.append(f"{why.message} The default route of routing.default takes the call.")
+        return found(default)
+
+    def _why_not(self, urn: str, has_boundaries: bool, where: Whereabouts) -> LostError:
+        has_parent = self.settings.upstream.parent is not None
+        if not has_boundaries and self.index.services and (not has_parent or self._is_ours(where)):
+            known = ", ".join(self.index.services[:12])
+            message = f"The data has no boundaries for {urn[:200]}. It has them for {known}."
+            return LostError(Problem.SERVICE_NOT_IMPLEMENTED, message)
+        if isinstance(where.location, CivicAddress) and not where.placement:
+            return LostError(Problem.NOT_FOUND, f"{_NO_ADDRESSES}, so it cannot place an address.")
+        if where.placement and not where.is_placed:
+            return LostError(Problem.NOT_FOUND, where.placement.rule)
+        return LostError(Problem.NOT_FOUND, "The location is outside the area of this server.")
+
+    def _is_ours(self, where: Whereabouts) -> bool:
+        routes = (self._locator.route(urn, where.time) for urn in (SOS, *self.index.services))
+        return any(self._locator.hit(route, where) for route in routes)
+
+    def _refer(
+        self, target: str, path: tuple[str, ...], fallback: Found | None, trace: Trace
+    ) -> Answer:
+        if trace is not None:
+            trace.append(f"The server {target} answers for this location.")
+        if any(name.lower() == target.lower() for name in path):
+            if fallback:
+                return fallback
+            raise LostError(Problem.LOOP, f"The next server, {target}, is already in the path.")
+        return Redirect(target, self._name, f"{target} answers for this location.", fallback)
+
+    def _list_at(self, query: ListServicesByLocation, now: float, path: tuple[str, ...]) -> Answer:
+        as_of = query.as_of if query.as_of is not None and query.as_of > now else None
+        time = now if as_of is None else as_of
+        locator = self._locator
+        where = locator.whereabouts(query.location, time)
+        if target := locator.child(locator.route(query.service or SOS, time), where):
+            return self._refer(target, path, None, None)
+        hits = {urn: locator.hit(locator.route(urn, time), where) for urn in self._services}
+        here = [
+            urn
+            for urn, hit in hits.items()
+            if hit
+            and not hit.step.standin.substitutes
+            and hit.step.agency(hit.agencies[0]).uri not in ("", NOT_IMPLEMENTED_URI)
+        ]
+        if not any(hits.values()):
+            if parent := self.settings.upstream.parent:
+                return self._refer(parent, path, None, None)
+            if not (here := known_names(self.settings.routing.default)):
+                raise self._why_not(SOS, True, where)
+        elif additional_data(self.gazetteer, where, ADDITIONAL_DATA, self.settings):
+            here.append(ADDITIONAL_DATA)
+        return ServiceList(children(here, query.service), path, True, query.location_id, (), as_of)
+
+    def _listed(self) -> list[str]:
+        return [*self._services, *[ADDITIONAL_DATA] * self.index.points.has_data_uris]
+
+    def _explain_nearest(self, point: Point, time: float) -> list[str]:
+        near = self.nearest(point, time)
+        if near is None:
+            return []
+        return [
+            f"The nearest address is {address_text(near.address)}, {near.metres:,.0f} m away: "
+            f"{near.candidate.records.describe(near.candidate.row)}."
+        ]
