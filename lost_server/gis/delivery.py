@@ -3,7 +3,7 @@
 `load.load_delivery` runs the very code of `load.load`, and keeps what that throws away.
 
 - Every frame of `Delivery.layers`, and `Delivery.zones`, has two more columns. `Origin` is a
-  position in `Delivery.tables`, and `Row` is a position in that table.
+  position in `Delivery.tables`, and `OriginRow` is a position in that table.
 - `Delivery.tables` has every layer that was found, used or not, in the order of the summary.
 - An `Issue` is one thing that happened to some rows of a table. Rows index the table's `values`,
   `ids`, `longitude`, `latitude` and `geometry` alike.

@@ -105,8 +105,8 @@ def _frame(kind: str, parts: list[Records], origins: dict[int, int] | None) -> p
     if origins is not None:
         for part in parts:
             part.arrays["Origin"] = np.full(len(part), origins[id(part.table)])
-            part.arrays["Row"] = np.arange(len(part))
-        data |= {name: array(name, np.int32) for name in ("Origin", "Row")}
+            part.arrays["OriginRow"] = np.arange(len(part))
+        data |= {name: array(name, np.int32) for name in ("Origin", "OriginRow")}
     frame = pd.DataFrame(data, copy=False)
     if kind in _TABLES:
         return frame
