@@ -12,7 +12,8 @@ from xstatic.pkg import leaflet
 
 from lost_server.gis.layers import STREET_FIELDS, Layers
 from lost_server.model.services import SOS, family
-from lost_server.steward.findings import Finding, is_accepted
+from lost_server.steward.findings import Finding, is_accepted, verdict
+from lost_server.steward.table_output import replacing
 
 _PAGES = Path(__file__).parent / "pages"
 _MOST_ROADS = 60_000  # beyond this, only the roads near an entry are drawn
@@ -43,14 +44,8 @@ class Heading(NamedTuple):
 
 
 def write_findings_page(path: Path, findings: Sequence[Finding], layers: Layers) -> None:
-    critical = sum(finding.severity == "critical" for finding in findings)
-    accepted = is_accepted(findings)
-    warnings = len(findings) - critical
-    verdict = (
-        f"{'Accepted' if accepted else 'Not accepted'}: {critical:,} critical, "
-        f"{warnings:,} {'warning' if warnings == 1 else 'warnings'}"
-    )
-    heading = Heading("GIS data check", verdict, accepted, "findings", "Check", "Layer", "Severity")
+    labels = ("findings", "Check", "Layer", "Severity")
+    heading = Heading("GIS data check", verdict(findings), is_accepted(findings), *labels)
     ordered = sorted(findings, key=lambda finding: finding.severity != "critical")
     write_page(path, heading, [Entry(*finding) for finding in ordered], layers)
 
@@ -75,7 +70,8 @@ def write_page(path: Path, heading: Heading, entries: Sequence[Entry], layers: L
             "roads": _roads(layers, entries),
         },
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _asset(path: Path) -> str:

@@ -1,0 +1,58 @@
+"""lost-server check"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lost_server.cli.options import DataArgument, JsonOption, SampleOption, data_paths
+
+
+def command(
+    data: DataArgument = None,
+    sample: SampleOption = False,
+    html: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a report with a map, to open offline."),
+    ] = None,
+    gpkg: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the findings as layers for a GIS.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Check GIS data against its standard, and for faults that misroute calls.
+
+    Exit status 1 means that there is a critical finding.
+    """
+    from lost_server.cli.summary import progress
+    from lost_server.gis.load import load_delivery
+    from lost_server.settings.load import load_settings
+    from lost_server.steward.checks import run_checks
+    from lost_server.steward.findings import findings_document, is_accepted, summary_text
+    from lost_server.steward.findings_layers import write_findings_layers
+    from lost_server.steward.report import write_findings_page
+    from lost_server.steward.table_output import check_output, data_files
+
+    paths = data_paths(data, sample)
+    settings = load_settings(paths)
+    for path, suffixes in ((html, [".html", ".htm"]), (gpkg, [".gpkg"])):
+        if path:
+            check_output(path, [*paths, *data_files(settings)], suffixes)
+    with progress() as report:
+        delivery = load_delivery(settings, report)
+        findings = run_checks(delivery, settings, progress=report)
+    if as_json:
+        print(json.dumps(findings_document(findings), ensure_ascii=False))
+    else:
+        print(summary_text(findings))
+        if findings and not (html or gpkg):
+            print("Add --html report.html to see every finding on a map.", file=sys.stderr)
+    if html:
+        write_findings_page(html, findings, delivery.layers)
+        print(f"Wrote {html}.", file=sys.stderr)
+    if gpkg:
+        write_findings_layers(gpkg, findings)
+        print(f"Wrote {gpkg}.", file=sys.stderr)
+    raise typer.Exit(0 if is_accepted(findings) else 1)

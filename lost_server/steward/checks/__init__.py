@@ -1,0 +1,64 @@
+"""Quality control of a delivery. A function marked @check in any module here is run."""
+
+import pkgutil
+import time
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import shapely
+
+from lost_server.gis.delivery import Delivery
+from lost_server.settings.document import Settings
+from lost_server.steward.checks.registry import CHECKS, Check, Fault
+from lost_server.steward.checks.survey import Scope, Survey
+from lost_server.steward.checks.wording import day
+from lost_server.steward.findings import Finding, Severity
+
+for _module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")
+
+
+def run_checks(
+    delivery: Delivery,
+    settings: Settings,
+    now: float | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> list[Finding]:
+    """Every fault as of now and of each planned change, the critical ones first."""
+    survey = Survey(delivery, settings, time.time() if now is None else now)
+    findings: list[Finding] = []
+    for check in CHECKS.values():
+        progress(f"Checking {check.id}")
+        findings += _findings(check, survey)
+    return sorted(findings, key=lambda finding: (finding.severity, finding.check))
+
+
+def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
+    earliest: dict[object, Fault] = {}
+    for fault in sorted(check.find(Scope(survey, check.id)), key=lambda fault: fault.at):
+        cause = frozenset(fault.features) if fault.cause is None else fault.cause
+        earliest.setdefault((fault.table, cause), fault)
+    faults = list(earliest.values())
+    shapes = survey.plane.to_degrees(np.array([fault.geometry for fault in faults], object))
+    spots = survey.plane.to_degrees(np.array([fault.spot for fault in faults], object))
+    spots = np.where(shapely.is_missing(spots), shapely.point_on_surface(shapes), spots)
+    for fault, shape, spot in zip(faults, shapes, spots, strict=True):
+        if severity := _severity(check, fault, survey):
+            named = isinstance(fault.table, str)
+            layer = str(fault.table) if named else survey.tables[int(fault.table)].name
+            when = f"From {day(fault.at)}: " if fault.at > survey.now else ""
+            features = list(dict.fromkeys(fault.features))
+            message = when + fault.message
+            yield Finding(check.id, severity, layer, features, message, _location(spot), shape)
+
+
+def _severity(check: Check, fault: Fault, survey: Survey) -> Severity | None:
+    profile = None if isinstance(fault.table, str) else survey.tables[fault.table].profile
+    usual = profile.severities.get(check.id, check.severity) if profile else check.severity
+    return None if usual == "off" else fault.severity or usual
+
+
+def _location(spot: Any) -> tuple[float, float] | None:
+    return None if spot is None or spot.is_empty else (round(spot.y, 7), round(spot.x, 7))

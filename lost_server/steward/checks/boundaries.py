@@ -1,0 +1,216 @@
+"""Polygons that do not fit together."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from lost_server.index.arrays import Array
+from lost_server.steward.checks.lifetimes import alive, contemporaries, groups, meeting
+from lost_server.steward.checks.plane import gathered, near
+from lost_server.steward.checks.registry import Fault, check
+from lost_server.steward.checks.sheets import Sheet
+from lost_server.steward.checks.survey import Scope
+from lost_server.steward.checks.wording import amount, counted, listed
+
+_HAIRLINE = 0.05  # metres: anything thinner comes from rounding coordinates
+_WIDEST_CRACK = 100  # metres between neighbours, where no outline tells what should be covered
+_OPEN_SHARE = 0.25  # of its edge: with more on the outline, a piece is not between polygons
+
+
+@check("boundary-gap", "critical")
+def gaps(data: Scope) -> Iterator[Fault]:
+    """Ground between the polygons of one layer that none of them holds."""
+    for sheet, at, pieces, enclosed in data.once(_uncovered):
+        for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[enclosed]):
+            # A provider may surround a city or a base that submits its own data.
+            if sheet.kind == "provisioning" and len(neighbours) == 1:
+                continue
+            where = "between" if neighbours.owner.nunique() > 1 else "in"
+            text = f"{where} {listed(neighbours.name)}. Extend or snap the polygons to close"
+            yield from _by_size(data, neighbours, shapes, at, "gap", text)
+
+
+@check("boundary-coverage", "critical")
+def coverage(data: Scope) -> Iterator[Fault]:
+    """A part of the provisioning boundary that a layer does not reach."""
+    extent = data.all.extent
+    for sheet, at, pieces, enclosed in data.once(_uncovered):
+        for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[~enclosed]):
+            assert extent is not None
+            beside = f", beside {listed(neighbours.name)}" if len(neighbours) else ""
+            text = f"of the {extent.label} boundary uncovered{beside}. Extend a polygon to cover"
+            table = sheet.polygons.table.iloc[0]
+            for fault in _by_size(data, neighbours, shapes, at, "piece", text, table):
+                yield fault if extent.kind == "provisioning" else fault._replace(severity="warning")
+
+
+@check("boundary-overlap", "critical")
+def overlaps(data: Scope) -> Iterator[Fault]:
+    """Ground that two polygons of one service hold at the same time."""
+    for sheet in data.all.distinct_sheets:
+        polygons = data.subject(sheet.polygons)
+        shapes = polygons["shape"].to_numpy()
+        first, second = shapely.STRtree(shapes).query(shapes, "intersects")
+        times = meeting(polygons.iloc[first], polygons.iloc[second])
+        kept = (first < second) & ~np.isnan(times)
+        for one, other, at in zip(first[kept], second[kept], times[kept], strict=True):
+            pieces = _pieces(shapely.intersection(shapes[one], shapes[other]))
+            if not len(pieces):
+                continue
+            pair = polygons.iloc[[one, other]]
+            names = listed(pair.name) if pair.name.nunique() > 1 else f"two of {pair.name.iloc[0]}"
+            text = f"of {names}. Trim one of the polygons to remove"
+            for fault in _by_size(data, pair, pieces, at, "overlap", text):
+                minor = sheet.kind == "municipalities"
+                yield fault._replace(severity="warning") if minor else fault
+
+
+@check("boundary-unmerged", "off")
+def unmerged(data: Scope) -> Iterator[Fault]:
+    """Polygons with the same attributes that are not one multipart polygon."""
+    for sheet in data.all.distinct_sheets:
+        for number, polygons in data.subject(sheet.polygons).groupby("table"):
+            twin = data.all.tables[number].attribute_groups[polygons.row.to_numpy()]
+            together = contemporaries(polygons.assign(twin=twin), ["twin"])
+            for rows in groups(together, ["twin", "at"]):
+                if len(rows) > 1:
+                    message = (
+                        f"{len(rows)} polygons of {rows[0].name} have the same attributes. "
+                        "Merge them into one multipart polygon."
+                    )
+                    shape = gathered(row.shape for row in rows)
+                    yield Fault(number, [row.id for row in rows], message, shape, rows[0].at)
+
+
+@check("boundary-no-uri", "warning")
+def no_uri(data: Scope) -> Iterator[Fault]:
+    """An agency with no ServiceURI, to which no call can be routed."""
+    services = [sheet.polygons for sheet in data.all.sheets if sheet.kind == "boundaries"]
+    if not services:
+        return
+    polygons = data.subject(pd.concat(services))
+    # One that is there but malformed is a fault of its format.
+    lacking = (polygons.uri == "") & (data.all.mapped(polygons, "ServiceURI") == "")
+    for rows in groups(polygons[lacking], ["table"]):
+        table = data.all.tables[rows[0].table]
+        message = (
+            f"No call can be routed to {listed((row.name for row in rows), 8)}: there is no "
+            "ServiceURI. Fill it in, or supply it with routing.agencies in lost.toml."
+        )
+        shapes = {row.row: row.shape for row in rows}
+        severity = "critical" if table.requires("ServiceURI") else None
+        ids, at = [row.id for row in rows], min(row.start for row in rows)
+        yield Fault(rows[0].table, ids, message, gathered(shapes.values()), at, severity)
+
+
+def _uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
+    """For each layer and date: the pieces left out, and which of them lie between polygons."""
+    extent, now = data.all.extent, data.all.now
+    found = []
+    for sheet in data.all.distinct_sheets:
+        if not sheet.fills and sheet.kind != "provisioning":
+            continue
+        bounded = extent is not None and sheet is not extent
+        instants = {*sheet.instants(now), *(extent.instants(now) if extent else [])}
+        for at in sorted(instants):
+            covered = sheet.union(at)
+            outline = extent.union(at) if extent and bounded else _closed(covered)
+            pieces = _pieces(shapely.difference(outline, covered))
+            edges = shapely.boundary(pieces)
+            shared = shapely.length([_edge_along(edge, covered) for edge in edges])
+            enclosed = shared > (1 - _OPEN_SHARE) * shapely.length(edges)
+            if not bounded:
+                pieces, enclosed = pieces[enclosed], enclosed[enclosed]
+                inlets = [_is_inlet(sheet, at, piece, covered) for piece in pieces]
+                pieces, enclosed = (part[~np.array(inlets, bool)] for part in (pieces, enclosed))
+            found.append((sheet, at, pieces, enclosed))
+    return found
+
+
+def _closed(area: Any) -> Any:
+    """The area with its holes and narrow cracks filled."""
+    if area.is_empty:
+        return area
+    radius = _WIDEST_CRACK / 2
+    coarse = shapely.simplify(area, 1)
+    bridged = coarse.buffer(radius, join_style="mitre").buffer(-radius - 2, join_style="mitre")
+    parts = shapely.get_parts(shapely.union(shapely.make_valid(bridged), area))
+    parts = parts[shapely.get_dimensions(parts) == 2]
+    return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts)))
+
+
+def _is_inlet(sheet: Sheet, at: float, piece: Any, covered: Any) -> bool:
+    """Whether a piece is a creek or a notch in the outline, and no crack between neighbours."""
+    if _edge_along(piece.boundary, covered).length > piece.length - _HAIRLINE:
+        return False
+    shapes = sheet.shapes[alive(sheet.polygons, at)]
+    shapes = shapes[shapely.intersects(shapely.envelope(shapes), piece.envelope.buffer(1))]
+    longest = max(_edge_along(piece.boundary, shape).length for shape in shapes)
+    return bool(longest > (1 - _OPEN_SHARE) * piece.length * 0.9)
+
+
+def _edge_along(edge: Any, area: Any) -> Any:
+    """The part of a line that runs along an area."""
+    west, south, east, north = edge.bounds
+    nearby = shapely.clip_by_rect(area, west - 1, south - 1, east + 1, north + 1)
+    return shapely.intersection(edge, shapely.buffer(nearby, _HAIRLINE / 10, quad_segs=1))
+
+
+def _pieces(area: Any) -> Array:
+    parts = shapely.get_parts(shapely.get_parts(area))
+    parts = parts[shapely.area(parts) > _HAIRLINE**2]
+    pieces: Array = parts[~shapely.is_empty(shapely.buffer(parts, -_HAIRLINE / 2, quad_segs=1))]
+    return pieces
+
+
+def _by_neighbours(
+    data: Scope, sheet: Sheet, at: float, pieces: Array
+) -> Iterator[tuple[pd.DataFrame, Array]]:
+    """Pieces that lie among the same polygons, unless one of those is excused."""
+    polygons = sheet.polygons[alive(sheet.polygons, at)]
+    polygon, piece = near(polygons["shape"], shapely.STRtree(pieces), _HAIRLINE)
+    around: list[list[int]] = [[] for _ in pieces]
+    for one, other in zip(piece.tolist(), polygon.tolist(), strict=True):
+        around[one].append(other)
+    members: dict[tuple[int, ...], list[int]] = {}
+    for number, neighbours in enumerate(around):
+        members.setdefault(tuple(neighbours), []).append(number)
+    for key, numbers in members.items():
+        among = polygons.iloc[list(key)]
+        if len(data.subject(among)) == len(among):
+            yield among, pieces[numbers]
+
+
+def _by_size(
+    data: Scope,
+    polygons: pd.DataFrame,
+    pieces: Array,
+    at: float,
+    noun: str,
+    text: str,
+    table: int = 0,
+) -> Iterator[Fault]:
+    """A fault for each piece over routing.gap_area, and one warning for all the slivers."""
+    limit = data.all.settings.routing.gap_area
+    areas = data.all.plane.square_metres(pieces)
+    table = polygons.table.iloc[0] if len(polygons) else table
+    for chosen in [
+        *([one] for one in np.flatnonzero(areas > limit)),
+        np.flatnonzero(areas <= limit),
+    ]:
+        if not len(chosen):
+            continue
+        total, many, large = areas[chosen].sum(), len(chosen) > 1, areas[chosen[0]] > limit
+        size = f"{amount(total)} square metres"
+        subject = f"{counted(len(chosen), f'small {noun}')} ({size} in all)"
+        subject = subject if many else f"{'An' if noun[0] == 'o' else 'A'} {noun} ({size})"
+        message = f"{subject} {text} {'them' if many else 'it'}."
+        spot = shapely.point_on_surface(pieces[chosen[np.argmax(areas[chosen])]])
+        # A piece that outlasts a planned change of its neighbours is still one fault.
+        cause = (round(spot.x), round(spot.y), round(total))
+        severity = None if large else "warning"
+        shape = gathered(pieces[chosen])
+        yield Fault(table, polygons.id.tolist(), message, shape, at, severity, spot, cause)

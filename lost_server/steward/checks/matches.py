@@ -1,0 +1,247 @@
+"""Address points against the roads that they are numbered from."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from lost_server.address.street import direction, street_words
+from lost_server.index.centerlines import STEP_METRES
+from lost_server.steward.checks.geocoding import geocoded, nearest_road
+from lost_server.steward.checks.lifetimes import groups, meeting
+from lost_server.steward.checks.places import misplaced_points, misplaced_sides
+from lost_server.steward.checks.plane import beside, gathered
+from lost_server.steward.checks.registry import Fault, check
+from lost_server.steward.checks.survey import Scope
+from lost_server.steward.checks.wording import SIDE_NAMES, amount, listed, quoted
+
+_CORNER_LOT = 25  # metres that a building may stand past the end of its block
+_LONG_DRIVE = 500  # metres that it may stand past a dead end
+_NEXT_BLOCK = 1000  # numbers: a neighbour farther off in the sequence is on another grid
+
+
+@check("match-street", "warning")
+def street(data: Scope) -> Iterator[Fault]:
+    """Address points on a street name that no road has."""
+    found = _failing(data, "street")
+    roads = data.all.roads
+    for rows in groups(found, ["table", "street", "place", "at"]):
+        name = data.all.street_text(rows[0].record)
+        nearby = data.all.road_tree.query(rows[0].shape, "dwithin", 300)
+        hint = _likeliest(name, set(roads.name.to_numpy()[nearby]))
+        problem = f"no road is named {quoted(name)}{hint}. Correct the name, or add the road."
+        yield _fault(data, rows, problem)
+
+
+@check("match-zone", "warning")
+def zone(data: Scope) -> Iterator[Fault]:
+    """Address points whose street is only found in another county or municipality."""
+    found = _failing(data, "zone")
+    # Where a polygon shows which of the two is wrong, that one is reported.
+    for misplaced, column in ((misplaced_points, "record"), (misplaced_sides, "road")):
+        wrong = data.once(misplaced)
+        found = found[~found[column].isin(wrong.record[wrong.field == "A3"])]
+    survey = data.all
+    for rows in groups(found, ["table", "street", "place", "at"]):
+        first = rows[0]
+        sides = (first.road, first.road + len(survey.roads))
+        theirs = listed(quoted(survey.place_text(survey.side_values, side)) for side in sides)
+        own = quoted(survey.place_text(survey.point_values, first.record))
+        problem = f"in {own}, but the road is in {theirs}. Correct one of them."
+        yield _fault(data, rows, problem, first.road)
+
+
+@check("match-range", "warning")
+def number(data: Scope) -> Iterator[Fault]:
+    """Address points whose number is in no range of their street."""
+    found = _failing(data, "range")
+    sides, count = data.all.sides, len(data.all.roads)
+    ends = sides[["prefix_text", "from_number", "to_number"]].to_numpy()
+    if not len(data.all.lanes) and len(found):
+        message = "No road has an address range, so no point matches one. Fill in the ranges."
+        yield Fault(data.all.roads.table.iloc[0], [], message)
+        return
+    for rows in groups(found, ["table", "road", "at"]):
+        road = rows[0].road
+        ranges = [
+            f"{prefix}{low} to {prefix}{high}"
+            for prefix, low, high in ends[[road, road + count]]
+            if max(low, high) > 0
+        ]
+        problem = (
+            f"in no range of the street. The nearest segment has {listed(ranges) or 'none'}. "
+            "Extend a range, or correct the number."
+        )
+        yield _fault(data, rows, problem, road)
+
+
+@check("match-block", "warning")
+def block(data: Scope) -> Iterator[Fault]:
+    """Address points that stand along another segment than the one that holds their number."""
+    for rows in groups(_failing(data, "block"), ["table", "road", "at"]):
+        metres = amount(max(row.beyond for row in rows))
+        problem = (
+            f"{'up to ' if len(rows) > 1 else ''}{metres} m past the end of the segment whose "
+            "range holds the number. Move the point, or correct the number or the ranges."
+        )
+        yield _fault(data, rows, problem, rows[0].road)
+
+
+@check("match-side", "warning")
+def side(data: Scope) -> Iterator[Fault]:
+    """Address points across the road from the range that holds their number."""
+    sides = data.all.lanes.side.to_numpy()
+    for rows in groups(_failing(data, "side"), ["table", "road", "at"]):
+        own = {sides[row.match] for row in rows}
+        problem = "each across the road from its range. Swap the left and right ranges."
+        if len(own) == 1:
+            problem = (
+                f"across the road from the range, which is on the {SIDE_NAMES[own.pop()]}. "
+                "Move the point, or correct the number or the ranges."
+            )
+        yield _fault(data, rows, problem, rows[0].road)
+
+
+@check("match-route", "warning")
+def route(data: Scope) -> Iterator[Fault]:
+    """Address points that route to another agency than their number does along the road."""
+    matched = data.subject(data.once(_diagnosed))
+    matched = matched[matched.match >= 0]
+    lanes = data.all.lanes[["shape", "from_number", "to_number", "leftward"]].iloc[matched.match]
+    low, span = lanes.from_number.to_numpy(), (lanes.to_number - lanes.from_number).to_numpy()
+    fraction = np.where(span == 0, 0.5, (matched.number.to_numpy() - low) / np.where(span, span, 1))
+    spots = beside(lanes["shape"].to_numpy(), fraction, lanes.leftward.to_numpy() * STEP_METRES)
+    tree, found = shapely.STRtree(spots), []
+    services = [sheet for sheet in data.all.sheets if sheet.kind == "boundaries"]
+    for sheet in sorted(services, key=lambda sheet: not sheet.routes_calls):
+        own = data.all.holders(sheet)[matched.index]
+        theirs = sheet.holders(tree, matched["at"].to_numpy())
+        owner, names = sheet.polygons.owner.to_numpy(), sheet.polygons.name.to_numpy()
+        differs = (own >= 0) & (theirs >= 0) & (owner[own] != owner[theirs])
+        # A point on the wrong block or side is reported as that, unless its call is at stake.
+        differs &= sheet.routes_calls | (matched.fault == "").to_numpy()
+        agencies = {"own": names[own[differs]], "theirs": names[theirs[differs]]}
+        found.append(matched[differs].assign(**agencies, label=sheet.label))
+    if not found:
+        return
+    first = pd.concat(found).sort_values("at", kind="stable")
+    first = first[first["at"] == first.groupby("record")["at"].transform("min")]
+    for rows in groups(first, ["table", "road", "at"]):
+        routes = listed(f"{row.own} ({row.label}), not {row.theirs}" for row in rows)
+        problem = (
+            f"routed to {routes} as by the road's range. Align the boundary or the range with "
+            "the points, so that numbers without a point route as their neighbours do."
+        )
+        yield _fault(data, list({row.record: row for row in rows}.values()), problem, rows[0].road)
+
+
+@check("road-direction", "warning")
+def direction_drawn(data: Scope) -> Iterator[Fault]:
+    """A segment drawn against its numbers, so that its ends and its sides are swapped."""
+    roads = data.roads
+    for road in roads[roads.record.isin(data.once(_flipped))].itertuples():
+        message = (
+            f"A segment of {road.name} starts where its TO numbers are. "
+            "Flip the line, and check which side each range is on."
+        )
+        yield Fault(road.table, [road.id], message, road.shape, road.start)
+
+
+def _flipped(data: Scope) -> Any:
+    """Roads whose neighbours, or failing those whose points, all say that they run backwards."""
+    lanes = data.all.lanes
+    lanes = lanes[(lanes.from_number > 0) & (lanes.to_number > 0)]
+    lanes = lanes.assign(way=np.sign(lanes.to_number - lanes.from_number))
+    on = ["zone", "street", "prefix", "lane"]
+    lanes = lanes[[*on, "record", "low", "high", "way", "start", "end", "head", "tail"]]
+    ends = pd.concat([lanes.assign(node=lanes[end], end_way=way) for end, way in _END_WAYS])
+    pairs = ends[ends.way != 0].merge(ends, on=[*on, "node"], suffixes=("", "_next"))
+    others = pairs[["start_next", "end_next"]].set_axis(["start", "end"], axis=1)
+    above, below = pairs.low_next - pairs.high, pairs.low - pairs.high_next
+    order = above.between(1, _NEXT_BLOCK).astype(int) - below.between(1, _NEXT_BLOCK).astype(int)
+    vote = (order * pairs.way * pairs.end_way)[~np.isnan(meeting(pairs, others))]
+    vote = vote[vote != 0]
+    votes = vote.groupby(pairs.record[vote.index]).max()
+
+    found = data.once(geocoded)
+    found = found[(found.match >= 0) & (found.beyond == 0)].drop_duplicates(["match", "number"])
+    sides = data.all.lanes[["record", "from_number", "to_number"]].iloc[found.match]
+    way = np.sign(sides.to_number - sides.from_number) * (sides.to_number > 0)
+    trend = pd.DataFrame({"along": found.along, "number": found.number * way.to_numpy()})
+    trend = trend.assign(match=found.match, road=sides.record.to_numpy())
+    trend = trend.sort_values(["match", "number"])
+    step = trend.along.diff()[(trend.match.diff() == 0) & (trend.number != 0)]
+    steps = np.sign(step[step != 0]).groupby(trend.road).agg(["max", "size"])
+    by_points = steps.index[(steps["max"] < 0) & (steps["size"] >= 2)]
+    return votes.index[votes < 0].union(by_points.difference(votes.index))
+
+
+_END_WAYS = (("head", -1), ("tail", 1))
+
+
+def _diagnosed(data: Scope) -> pd.DataFrame:
+    """The geocoded probes, each with the first test that it fails and the road to blame."""
+    probes, roads, lanes = data.once(geocoded), data.all.roads, data.all.lanes
+    match = probes.match.to_numpy()
+    road = np.append(lanes.record.to_numpy(), -1)[match]
+    fault = np.full(len(probes), "", object)
+
+    lost = probes[match < 0]
+    nearest = nearest_road(lost, roads, ["street"])
+    in_place = nearest_road(lost, data.all.sides, ["street", "place"])
+    held = lost.assign(road=nearest, position=np.arange(len(lost)))[
+        ["road", "position", "prefix", "lane", "number"]
+    ].merge(lanes[["record", "prefix", "lane", "low", "high"]].rename(columns={"record": "road"}))
+    elsewhere = in_place < 0
+    elsewhere[held.position[held.number.between(held.low, held.high)]] = True
+    fault[match < 0] = np.select([nearest < 0, elsewhere], ["street", "zone"], "range")
+    road[match < 0] = np.where(elsewhere, nearest, in_place)
+
+    past = np.flatnonzero(probes.beyond > _CORNER_LOT)
+    nearest = nearest_road(probes.iloc[past], roads, ["street"])
+    metres = shapely.distance(roads["shape"].to_numpy()[nearest], probes["shape"].to_numpy()[past])
+    nearer = metres < probes.distance.to_numpy()[past] - 1
+    fault[probes.across.to_numpy() & (probes.beyond <= _CORNER_LOT).to_numpy()] = "side"
+    fault[past[nearer | (probes.beyond.to_numpy()[past] > _LONG_DRIVE)]] = "block"
+
+    # The points are not at fault if their road is drawn backwards, or they are outside the county.
+    fault[(fault == "side") & np.isin(road, data.once(_flipped))] = "excused"
+    if extent := data.all.extent:
+        fault[data.all.holders(extent)[probes.index] < 0] = "excused"
+    return probes.assign(fault=fault, road=road)
+
+
+def _failing(data: Scope, test: str) -> pd.DataFrame:
+    probes = data.once(_diagnosed)
+    found = data.subject(probes[probes.fault == test]).drop_duplicates("record")
+    return found[(found.road < 0) | found.road.isin(data.roads.record)]
+
+
+def _fault(data: Scope, rows: list[Any], problem: str, road: int = -1) -> Fault:
+    """About some points, and the road that they were held against."""
+    shapes = [gathered(row.shape for row in rows)]
+    ids = [row.id for row in rows]
+    if road >= 0:
+        shapes.append(data.all.roads["shape"].iat[road])
+        ids.append(data.all.roads.id.iat[road])
+    message = f"{data.all.some_addresses(rows)}: {problem}"
+    shape = shapely.geometrycollections(shapes) if road >= 0 else shapes[0]
+    return Fault(rows[0].table, ids, message, shape, rows[0].at, spot=rows[0].shape)
+
+
+def _likeliest(name: str, nearby: set[str]) -> str:
+    from rapidfuzz import fuzz
+
+    scores = [(fuzz.ratio(_words(name), _words(other)), other) for other in nearby]
+    score, best = max(scores, default=(0, ""))
+    if best.lower() == name.lower():
+        return " with each word in the same field"
+    return f", though {quoted(best)} is near" if score >= 75 else ""
+
+
+@lru_cache(maxsize=10_000)
+def _words(name: str) -> str:
+    return " ".join(direction(word) or word for word in street_words(name))

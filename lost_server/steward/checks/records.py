@@ -1,0 +1,135 @@
+"""Ids, dates and references of the records in any layer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from lost_server.gis.layers import FIELDS
+from lost_server.index.arrays import Array
+from lost_server.steward.checks.keys import combined
+from lost_server.steward.checks.lifetimes import HORIZON, contemporaries, groups
+from lost_server.steward.checks.plane import gathered
+from lost_server.steward.checks.registry import Fault, check
+from lost_server.steward.checks.survey import Scope
+from lost_server.steward.checks.tables import Table
+from lost_server.steward.checks.wording import counted, day, listed, quoted
+
+_MOST_LISTED = 100  # records of a fault that the whole layer has
+
+
+@check("id-duplicate", "critical")
+def duplicate_ids(data: Scope) -> Iterator[Fault]:
+    """One id on several records at the same time: in one layer, or in any if ids are global."""
+    records = data.subject(data.once(_every_record))
+    records = records[records.id.duplicated(keep=False) & (records.start < records.end)]
+    local = ~records.id.str.lower().str.startswith("urn:").astype(bool)
+    local &= ~records.table.isin([table.number for table in data.all.tables if table.global_ids])
+    records = records.assign(
+        scope=records.table.where(local, -1), owner=records.owner.where(local, "")
+    )
+    records = contemporaries(
+        records.assign(key=combined(records, ["id", "scope", "owner"])), ["key"]
+    )
+    for rows in groups(records[records.duplicated(["key", "at"], keep=False)], ["key", "at"]):
+        first = rows[0]
+        layers = listed(data.all.tables[row.table].name for row in rows)
+        message = (
+            f"The id {quoted(first.id)} is on {len(rows):,} records of {layers}. "
+            "Give each record an id of its own."
+        )
+        spots = [_spots(data, data.all.tables[row.table], np.array([row.row])) for row in rows]
+        yield Fault(first.table, [first.id], message, gathered(spots), first.at)
+
+
+@check("date-order", "critical")
+def date_order(data: Scope) -> Iterator[Fault]:
+    """A record that expires before it takes effect, or before its successor does."""
+    records = data.subject(data.once(_every_record))
+    for rows in groups(records[records.end <= records.start], ["table", "start", "end"]):
+        first = rows[0]
+        message = (
+            f"{counted(len(rows), 'record')} can never be in effect: Expire {day(first.end)} is "
+            f"not after Effective {day(first.start)}. Correct one of the dates."
+        )
+        yield about(data, data.all.tables[first.table], np.array([r.row for r in rows]), message)
+
+    tables = data.all.tables
+    holes: dict[tuple[int, float, float], dict[int, tuple[int, int]]] = {}
+    for (table, row), successor, start, end in data.all.holes:
+        holes.setdefault((table, start, end), {})[row] = successor
+    for (table, start, end), successors in holes.items():
+        if len(retiring := data.subject_rows(tables[table], np.array([*successors]))):
+            message = (
+                f"Nothing stands in for {counted(len(retiring), 'record')} between Expire "
+                f"{day(start)} and the successor's Effective {day(end)}. Make the two equal."
+            )
+            fault = about(data, tables[table], retiring, message)
+            later = [tables[n].delivered.ids.iat[row] for n, row in map(successors.get, retiring)]
+            yield fault._replace(features=[*fault.features, *later], cause=(start, end))
+
+
+@check("alias-orphan", "warning")
+def orphans(data: Scope) -> Iterator[Fault]:
+    """An alias, or an address point's reference, that names a record which is not there."""
+    tables = data.all.tables
+    for field, kind, noun in (("RCL_NGUID", "roads", "road"), ("SSAP_NGUID", "addresses", "point")):
+        referring = [table for table in tables if field in table.delivered.mapped]
+        targets = [table.delivered.ids for table in tables if table.kind == kind]
+        if not referring or not targets:
+            continue
+        known = pd.concat([*targets, getattr(data.all.layers, kind).NGUID])
+        for table in (table for table in referring if table.kind != kind):
+            references = table.mapped(field)
+            names = references.cat.categories
+            unknown = ~names.isin(known) & ~names.isin(["", "NO_MATCH"])
+            rows = np.flatnonzero(unknown[references.cat.codes] & table.submitted())
+            if len(rows := data.subject_rows(table, rows)):
+                message = (
+                    f"{listed(table.sources(field))} of {counted(len(rows), 'record')} names no "
+                    f"{noun}: {listed(map(quoted, references.iloc[rows]), 3)}. "
+                    "Correct the id, or remove what refers to it."
+                )
+                yield about(data, table, rows, message)
+
+    # An alias must follow its road to the successor's id.
+    layers, never = data.all.layers, data.all.now + HORIZON
+    last = layers.roads.Expire.groupby(layers.roads.NGUID).max()
+    aliases = data.all.records(layers.aliases)
+    aliases["at"] = layers.aliases.RCL_NGUID.astype("str").map(last).clip(lower=data.all.now)
+    outliving = data.subject(aliases[aliases["at"] < aliases.end.clip(upper=never)])
+    for found in groups(outliving, ["table", "at"]):
+        first = found[0]
+        if tables[first.table].kind == "aliases":
+            message = (
+                f"The road of {counted(len(found), 'alias record')} has expired. "
+                "Let the alias expire too, and give the road's successor one of its own."
+            )
+            yield Fault(first.table, [row.id for row in found], message, None, first.at)
+
+
+def about(data: Scope, table: Table, rows: Array, message: str) -> Fault:
+    """One fault for some rows of a table. A fault of the whole layer has no place in it."""
+    if len(rows) > _MOST_LISTED and len(rows) == table.submitted().sum():
+        return Fault(table.number, [], message, cause=message)
+    ids = table.delivered.ids.iloc[rows].tolist()
+    return Fault(table.number, ids, message, _spots(data, table, rows), cause=(message, *ids[:1]))
+
+
+def _spots(data: Scope, table: Table, rows: Array) -> Any:
+    xy = np.column_stack([table.delivered.longitude[rows], table.delivered.latitude[rows]])
+    xy = xy[np.isfinite(xy).all(axis=1)] * data.all.plane.scale
+    return None if not len(xy) else shapely.multipoints(xy) if len(xy) > 1 else shapely.Point(xy[0])
+
+
+def _every_record(data: Scope) -> pd.DataFrame:
+    """Once each, though a zone gives several boundaries. Expired records are among them."""
+    layers = [*(getattr(data.all.layers, kind) for kind in FIELDS), data.all.zones]
+    records = pd.concat(
+        data.all.records(layer).assign(owner=layer.DiscrpAgID.to_numpy(object)) for layer in layers
+    )
+    local = [table.number for table in data.all.tables if table.model and table.model.local_ids]
+    records["owner"] = records.owner.where(records.table.isin(local), "")
+    return records.drop_duplicates(["table", "row"], ignore_index=True)

@@ -1,0 +1,40 @@
+"""What a check is: a function from the data to its faults, with an id and a severity."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal, NamedTuple
+
+from lost_server.steward.checks.survey import Scope
+from lost_server.steward.findings import Severity
+
+
+class Fault(NamedTuple):
+    """What a check yields. Of faults with one table and one cause, the earliest is reported."""
+
+    table: int | str  # the number of a delivered table, or the name of one that is missing
+    features: Sequence[str]
+    message: str
+    geometry: Any = None  # on the survey's plane
+    at: float = float("-inf")  # when it begins, if that is after now
+    severity: Severity | None = None  # where it is not the check's
+    spot: Any = None  # the point to look at, if any point of the geometry will not do
+    cause: object = None  # its features, unless given
+
+
+Finder = Callable[[Scope], Iterable[Fault]]
+
+
+class Check(NamedTuple):
+    id: str
+    severity: Literal["critical", "warning", "off"]  # a profile may set another
+    find: Finder
+
+
+CHECKS: dict[str, Check] = {}
+
+
+def check(name: str, severity: Literal["critical", "warning", "off"]) -> Callable[[Finder], Finder]:
+    def register(find: Finder) -> Finder:
+        CHECKS[name] = Check(name, severity, find)
+        return find
+
+    return register

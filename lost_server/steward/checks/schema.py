@@ -1,0 +1,87 @@
+"""Layers and columns that a data model asks for."""
+
+from collections.abc import Iterator
+
+from lost_server.gis.profile import LayerModel
+from lost_server.model.services import SOS, family
+from lost_server.steward.checks.registry import Fault, check
+from lost_server.steward.checks.survey import Scope, Survey
+from lost_server.steward.checks.tables import Table
+from lost_server.steward.checks.wording import counted, listed
+
+
+@check("layer-missing", "critical")
+def missing_layers(data: Scope) -> Iterator[Fault]:
+    """A layer that the data model requires is absent or empty, or nothing routes a call."""
+    survey = data.all
+    profiles = [table.profile for table in survey.tables if table.profile]
+    # A boundary layer fits several models alike, so the layers with most columns say which.
+    wide = [t.profile for t in survey.tables if t.profile and t.model and t.model.signature]
+    asked = set()
+    for profile in {profile.name: profile for profile in wide or profiles}.values():
+        for model in profile.layers.values():
+            role = (model.kind, family(model.urn or ""))
+            if model.required and role not in asked and not _is_there(survey, model):
+                asked.add(role)
+                name = model.names[0]
+                empty = any(t.model == model for t in survey.tables)
+                state = "has no records" if empty else "is missing"
+                yield Fault(name, [], f"The layer {state}. {profile.title} requires it.")
+    routes = any(sheet.service == SOS for sheet in survey.sheets)
+    if not routes and not asked & {("boundaries", SOS), ("zones", "")}:
+        unused = not len(survey.layers.boundaries) and any(
+            table.kind == "boundaries" and table.delivered.count for table in survey.tables
+        )
+        if not unused:  # then each record's own fault is the cause
+            message = (
+                f"No boundary in effect serves {SOS}, so no 9-1-1 call can be routed. "
+                "Add the PSAP boundaries."
+            )
+            yield Fault("PsapPolygon", [], message)
+
+
+@check("field-missing", "critical")
+def missing_fields(data: Scope) -> Iterator[Fault]:
+    """Columns that the data model requires are absent."""
+    for table in data.all.tables:
+        absent = [
+            name
+            for name, rule in table.columns.items()
+            if (rule.required or rule.present) and name not in table.delivered.columns
+            if not is_supplied(data.all, table, name)
+        ]
+        if absent and table.profile and table.delivered.count:
+            message = (
+                f"The layer lacks {counted(len(absent), 'column')} of {table.profile.title}: "
+                f"{listed(absent, len(absent))}. Add {'them' if len(absent) > 1 else 'it'}."
+            )
+            yield Fault(table.number, [], message)
+
+
+def is_supplied(survey: Survey, table: Table, column: str) -> bool:
+    """Whether lost.toml or its agency table gives what the column would, for every record."""
+    settings = survey.settings
+    given = {key.lower() for s in settings.source for key in (*s.fields, *s.defaults)}
+    delivered = table.delivered.columns.get(column)
+    for field in table.targets(column):
+        named = {field.lower(), field.lower().removesuffix("_l").removesuffix("_r")}
+        if given & named and delivered not in table.sources(field):
+            return bool((table.mapped(field) != "").any())
+    boundaries = survey.layers.boundaries
+    if settings.routing.agencies and table.kind in ("boundaries", "zones"):
+        field = {"URI": "ServiceURI"}.get(column, column)
+        own = boundaries[boundaries.Origin == table.number]
+        return field in ("ServiceURI", "Agency_ID") and len(own) > 0 and (own[field] != "").all()
+    return False
+
+
+def _is_there(survey: Survey, model: LayerModel) -> bool:
+    """In any model: one delivery may mix them."""
+    tables = [table for table in survey.tables if table.delivered.count and table.kind]
+    if model.urn:
+        urns = {family(urn) for urn in survey.layers.boundaries.ServiceURN.unique()}
+        urns |= {family(table.model.urn or "") for table in tables if table.model}
+        return family(model.urn) in urns
+    if model.kind == "unused":
+        return any(table.model and table.model.names == model.names for table in tables)
+    return any(table.kind == model.kind for table in tables)

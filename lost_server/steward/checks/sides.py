@@ -1,0 +1,77 @@
+"""The two sides of each road, and their ranges as runs of odd or even numbers."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lost_server.gis.addresses import read_numbers
+from lost_server.gis.layers import SIDES
+from lost_server.gis.text import Text
+from lost_server.index.arrays import Array
+from lost_server.index.centerlines import LEFT, RIGHT
+from lost_server.steward.checks.keys import derived, numbered, place_key
+
+if TYPE_CHECKING:
+    from lost_server.steward.checks.survey import Survey
+
+
+def sides_of(survey: "Survey") -> pd.DataFrame:
+    """The left sides, then the right. `low`, `high` and `parity` are what the server goes by."""
+    roads = survey.roads
+
+    def delivered(field: str) -> Array:
+        return np.concatenate([survey.mapped(roads, f"{field}_{side}") for side in SIDES])
+
+    def loaded(field: str) -> Array:
+        return np.concatenate([survey.road_values(f"{field}_{side}") for side in SIDES])
+
+    sides = pd.concat(
+        [roads.assign(side="L", leftward=LEFT), roads.assign(side="R", leftward=RIGHT)],
+        ignore_index=True,
+    )
+    described = np.ones(len(sides), bool)
+    required = np.zeros(len(sides), bool)
+    for number in roads.table.unique():
+        table = survey.tables[number]
+        for side in SIDES:
+            own = ((sides.table == number) & (sides.side == side)).to_numpy()
+            described[own] = table.submitted(f"FromAddr_{side}")[sides.row[own]]
+            required[own] = table.requires(f"FromAddr_{side}")
+    ends = np.sort([loaded("FromAddr"), loaded("ToAddr")], axis=0).astype(np.int64)
+    first, last = (
+        np.where(described, read_numbers(Text.of(delivered(field)))[1], -1).astype(np.int64)
+        for field in ("FromAddr", "ToAddr")
+    )
+    unreadable = (ends[1] < 0) & ((first > 0) | (last > 0))
+    stated, in_msag = (
+        pd.Series(delivered(f), dtype="str").str.upper() for f in ("Parity", "GeoMSAG")
+    )
+    return sides.assign(
+        position=np.arange(len(sides)),
+        described=described,
+        from_number=np.where(unreadable, -1, first),
+        to_number=np.where(unreadable, -1, last),
+        end_reported=required & ((first < 0) | (last < 0)),  # as a value that is missing
+        low=ends[0],
+        high=ends[1],
+        parity=survey.side_values("Parity"),
+        stated=stated,
+        in_msag=in_msag != "N",
+        prefix_text=survey.side_values("AddNum_Pre"),
+        zone=survey.zone_keys(sides, survey.side_values, "range_zone"),
+        county=numbered(derived([survey.side_values("A2")], lambda name: place_key("A2", name)))[0],
+    )
+
+
+def lanes_of(sides: pd.DataFrame) -> pd.DataFrame:
+    """A row for a range's even numbers (`lane` 0) and one for its odd, where it has them."""
+    lanes = []
+    for lane, letter in enumerate("EO"):
+        own = sides[sides.parity.isin([letter, "B"]) & (sides.street >= 0)]
+        low = np.maximum(own.low, 1)
+        own = own.assign(
+            lane=lane, low=low + (low + lane) % 2, high=own.high - (own.high + lane) % 2
+        )
+        lanes.append(own[own.low <= own.high])
+    return pd.concat(lanes, ignore_index=True)
