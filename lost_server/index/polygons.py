@@ -48,9 +48,13 @@ class PolygonLayer:
     def geometry(self, part: int) -> Any:
         geometry = self._prepared.get(part)
         if geometry is None:
-            geometry = self._prepared[part] = shapely.from_wkb(bytes(self._shapes[part]))
+            geometry = self._prepared[part] = self.shape(part)
             shapely.prepare(geometry)
         return geometry
+
+    def shape(self, part: int) -> Any:
+        """A copy that is neither prepared nor kept."""
+        return shapely.from_wkb(bytes(self._shapes[part]))
 
     def near(self, box: Box) -> list[int]:
         """The parts whose bounding box meets this one."""

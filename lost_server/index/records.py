@@ -216,6 +216,7 @@ class AddressPoints(Records):
         self.number = arrays.scalars("points.number")
         self._x = arrays.scalars("points.x")
         self._y = arrays.scalars("points.y")
+        self.coordinates = arrays.array("points.x"), arrays.array("points.y")
         self._data_uris = arrays.runs("points.data_uris")
         self.has_data_uris = bool(len(arrays.array("points.data_uris")))
         self._data_uri_of = arrays.scalars("points.data_uri_of")

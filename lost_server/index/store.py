@@ -65,6 +65,12 @@ class Index:
     def sides(self) -> RoadSides:
         return RoadSides(self._arrays)
 
+    @cached_property
+    def changes(self) -> list[float]:
+        """Every instant at which a boundary, a road or an address appears or retires, in order."""
+        layers = (*map(self.boundaries, self.services), self.points, self.sides)
+        return sorted({time for layer in layers if layer is not None for time in layer.changes})
+
     def close(self) -> None:
         """Let the cache prune it. Its memory goes when the last view of it does."""
         for name in ("points", "sides"):

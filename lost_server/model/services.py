@@ -31,3 +31,22 @@ def parent(urn: str) -> str | None:
 def is_sos(urn: str) -> bool:
     """Whether a call to this service goes to exactly one place."""
     return urn.rpartition(":")[2].partition(".")[0].lower() == "sos"
+
+
+_LABELS = {SOS: "PSAP", POLICE: "Police", FIRE: "Fire", EMS: "EMS"}
+
+
+def service_label(urn: str) -> str:
+    """For people: PSAP, Police, Police (campus), or else the URN."""
+    for general, label in _LABELS.items():
+        if family(urn) == general:
+            return label
+        if family(urn).startswith(f"{general}."):
+            return f"{label} ({family(urn).removeprefix(f'{general}.')})"
+    return urn
+
+
+def service_order(urn: str) -> tuple[int, str]:
+    """Sorts the PSAP first, then police, fire and EMS, each before its sub-services."""
+    kin = [f"{family(urn)}.".startswith(f"{general}.") for general in _LABELS]
+    return [*kin, True].index(True), family(urn)

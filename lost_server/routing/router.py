@@ -56,15 +56,15 @@ class Router:
         self._name = settings.server.name
         self._path = (self._name,)
         self._ttl = settings.routing.ttl or NO_CACHE
-        self._locator = Locator(index, settings)
-        self._mappings = Mappings(self._locator, settings)
-        self._routes = self._locator.routes
+        self.locator = Locator(index, settings)
+        self._mappings = Mappings(self.locator, settings)
+        self._routes = self.locator.routes
         routing = settings.routing
         self._services = known_names([*index.services, *routing.aliases, *routing.default])
 
     @property
     def gazetteer(self) -> Gazetteer:
-        return self._locator.gazetteer
+        return self.locator.gazetteer
 
     def answer(self, query: Query, now: float, trace: Trace = None) -> Answer:
         """A LoST error is an answer too. `trace` collects sentences that explain it."""
@@ -108,14 +108,14 @@ class Router:
             return parse_line(text)
         return in_order(self.gazetteer.lines.resolve(text, time).values)
 
-    def responders(self, location: Location, time: float) -> list[Responder]:
-        """Who answers here for each service of the data, the PSAP first."""
-        where = self._locator.whereabouts(location, time)
-        urns = {family(urn): urn for urn in self.index.services}
+    def responders(self, location: Location, time: float, only: str = "") -> list[Responder]:
+        """Who answers here for each service of the data, the PSAP first, or for `only` one."""
+        where = self.locator.whereabouts(location, time)
+        urns = {family(urn): urn for urn in ([only] if only else self.index.services)}
         found = []
         for name in sorted(urns, key=lambda name: (name != SOS, name)):
-            route = self._locator.route(SOS if name == SOS else urns[name], time)
-            hit = self._locator.hit(route, where)
+            route = self.locator.route(SOS if name == SOS else urns[name], time)
+            hit = self.locator.hit(route, where)
             if hit and not hit.step.standin.substitutes:
                 found += [Responder(hit.step.mapping(each), hit.doubt) for each in hit.agencies]
         return found
@@ -134,7 +134,7 @@ class Router:
         ellipsoid()
         time = self.index.built if now is None else now
         for urn in (SOS, *self.index.services):
-            self._locator.route(urn, time)
+            self.locator.route(urn, time)
         for records in self.gazetteer.layers:
             records.warm(time)
 
@@ -146,7 +146,7 @@ class Router:
     def _find(self, query: FindService, now: float, path: tuple[str, ...], trace: Trace) -> Answer:
         as_of = query.as_of if query.as_of is not None and query.as_of > now else None
         time = now if as_of is None else as_of
-        locator = self._locator
+        locator = self.locator
         where = locator.whereabouts(query.location, time, trace)
         route = locator.route(query.service, time)
 
@@ -203,8 +203,8 @@ class Router:
         return LostError(Problem.NOT_FOUND, "The location is outside the area of this server.")
 
     def _is_ours(self, where: Whereabouts) -> bool:
-        routes = (self._locator.route(urn, where.time) for urn in (SOS, *self.index.services))
-        return any(self._locator.hit(route, where) for route in routes)
+        routes = (self.locator.route(urn, where.time) for urn in (SOS, *self.index.services))
+        return any(self.locator.hit(route, where) for route in routes)
 
     def _refer(
         self, target: str, path: tuple[str, ...], fallback: Found | None, trace: Trace
@@ -220,7 +220,7 @@ class Router:
     def _list_at(self, query: ListServicesByLocation, now: float, path: tuple[str, ...]) -> Answer:
         as_of = query.as_of if query.as_of is not None and query.as_of > now else None
         time = now if as_of is None else as_of
-        locator = self._locator
+        locator = self.locator
         where = locator.whereabouts(query.location, time)
         if target := locator.child(locator.route(query.service or SOS, time), where):
             return self._refer(target, path, None, None)
