@@ -14,6 +14,7 @@ from lost_server.gis.text import Array, Text, combined
 from lost_server.model.civic import STREET_ORDER
 
 UNREADABLE = -2
+EMPTY_FIELD = "is empty in every record"
 _FRACTIONS = {".5": "1/2", ".25": "1/4", ".75": "3/4"}
 _LANDMARKS = ("LandmkName", "Site")
 
@@ -69,7 +70,7 @@ def leave_out_unnamed(records: Records, where: Array) -> None:
 
 def empty_field_note(records: Records, name: str) -> str:
     return (
-        f"{name} is empty in every record. If the values are in another column, name it under "
+        f"{name} {EMPTY_FIELD}. If the values are in another column, name it under "
         "[source.fields] in lost.toml. inspect with --write-config proposes one."
     )
 

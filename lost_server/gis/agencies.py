@@ -21,6 +21,7 @@ _NAMES = {
     "ServiceURN": ("ServiceURN", "URN"),
     "ServiceNum": ("ServiceNum", "ServiceNumber"),
     "Agency_ID": ("Agency_ID",),
+    "AVcard_URI": ("AVcard_URI",),
 }
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[^\s<>\"]+")
 
@@ -48,7 +49,7 @@ class Agencies:
         if not self._by_name:
             return
         name, urn = records["DsplayName"], records["ServiceURN"]
-        for field in ("ServiceURI", "ServiceNum", "Agency_ID", "ServiceURN"):
+        for field in ("ServiceURI", "ServiceNum", "Agency_ID", "AVcard_URI", "ServiceURN"):
             given = combined(lambda *key: self._values(*key).get(field, ""), name, urn)  # noqa: B023
             own = records[field]
             if field == "ServiceURI":

@@ -30,7 +30,12 @@ def read_boundaries(
     records: Records, plan: Plan, model: LayerModel, columns: Mapping[str, Text], agencies: Agencies
 ) -> list[Records]:
     if not model.services:
-        _complete(records, model.urn or _urn_by_name(records), agencies)
+        urn = model.urn
+        if not urn and not records["ServiceURN"].filled().any():
+            urn = service_by_name(records.table.layer)
+            if urn and len(records):
+                records.note(f"It has no ServiceURN, so by its name it is taken as {urn}.")
+        _complete(records, urn, agencies)
         return [records]
     found = []
     for key, service in model.services.items():
@@ -56,15 +61,11 @@ def read_boundaries(
     return found
 
 
-def _urn_by_name(records: Records) -> str | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", records.table.layer)
+def service_by_name(layer: str) -> str | None:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", layer)
     words = set(re.findall("[a-z]+", spaced.lower()))
     urns = [urn for urn, names in _SERVICE_WORDS.items() if names & words]
-    if len(urns) != 1:
-        return None
-    if not records["ServiceURN"].filled().all():
-        records.note(f"Where ServiceURN is empty it is taken as {urns[0]}, by the layer's name.")
-    return urns[0]
+    return urns[0] if len(urns) == 1 else None
 
 
 def _without_placeholders(names: Text) -> Text:

@@ -62,6 +62,10 @@ def convert(
     del shapes
     read_times(records, zone)
 
+    places = [name for name in readable_fields(model.kind) if name[:2] in ("A1", "A2", "A3")]
+    if model.kind in ("addresses", "roads") and count and not records.any_filled(*places).any():
+        records.note("It names no state, county or town. Give A1 and A2 under [fields].")
+
     match model.kind:
         case "addresses":
             read_addresses(records, landmarks)

@@ -98,7 +98,7 @@ def _seconds(values: pa.Array, style: _Style) -> Array:
 
 
 def _parsed(text: str, style: _Style) -> float:
-    if not text.strip("0/-:. T"):
+    if not text.strip("0/-:. T") or text.endswith("infinity"):  # PostgreSQL has it
         return np.nan
     try:
         return _moment(text, style).timestamp()

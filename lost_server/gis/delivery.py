@@ -4,12 +4,14 @@
 
 - Every frame of `Delivery.layers`, and `Delivery.zones`, has two more columns. `Origin` is a
   position in `Delivery.tables`, and `OriginRow` is a position in that table.
+  They also have the fields of NENA-STA-006.3 that routing does not use: see `plan.CARRIED`.
 - `Delivery.tables` has every layer that was found, used or not, in the order of the summary.
 - An `Issue` is one thing that happened to some rows of a table. Rows index the table's `values`,
   `ids`, `longitude`, `latitude` and `geometry` alike.
 """
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
@@ -70,6 +72,9 @@ class DeliveredTable:
     crs: str = ""
     transformation: str = ""
     count: int = 0
+    path: Path | None = None
+    published: bool = False  # `publish` wrote it
+    error: str = ""  # why it could not be read; only `inspect` goes on after that
     issues: list[Issue] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

@@ -6,9 +6,11 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 from lost_server.gis.gdal_files import gdal_layers
+from lost_server.gis.postgis_layers import postgis_layers
 from lost_server.gis.source_layer import SourceLayer
 from lost_server.gis.table_files import table_layers
 from lost_server.gis.templates import template_columns
@@ -26,16 +28,15 @@ _CLOSED_FORMATS = (".mdb", ".accdb", ".7z", ".rar", ".lpk", ".lpkx", ".ppkx", ".
 _DEEPEST_ZIP = 3
 
 
-def find_layers(source: Source, scratch: Path) -> list[SourceLayer]:
-    """Zips are unpacked under `scratch`, which must last until the layers are read."""
+def find_layers(source: Source, stack: ExitStack) -> list[SourceLayer]:
+    """The layers can be read until `stack`, which holds unpacked zips and connections, closes."""
     if source.path is None:
-        from lost_server.gis.postgis_layers import postgis_layers
-
-        return postgis_layers(source)
+        return postgis_layers(source, stack)
     paths = matching_paths(source.path)
     if not paths:
         raise InputError(f"{source.path} does not exist, and matches no file.")
-    finder = _Finder(source, scratch)
+    scratch = tempfile.TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True)
+    finder = _Finder(source, Path(stack.enter_context(scratch)))
     named = paths == [source.path]
     layers = [layer for path in paths for layer in finder.within(path, path.name, named, 0)]
     if not layers:
@@ -69,10 +70,13 @@ class _Finder:
                     yield from self.within(entry, prefix + entry.name, False, depth)
         elif suffix == ".zip" and depth < _DEEPEST_ZIP:
             folder = self._unpacked(path, label)
-            for layer in self.within(folder, label, False, depth + 1):
+            layers = list(self.within(folder, label, False, depth + 1))
+            alone = len({layer.path for layer in layers}) == 1
+            for layer in layers:
                 # The same file must be known again when two sources lead to it.
                 layer.path = path / (layer.path or folder).relative_to(folder)
-                layer.named = named and _is_geodatabase(folder)
+                layer.named = named and all(each.published for each in layers)
+                layer.source = label if alone else layer.source
                 yield layer
         elif suffix in _SHAPEFILE_PARTS and (shapes := _shapes_beside(path)):
             if named:

@@ -1,9 +1,8 @@
 """Loads every source of the settings into one set of canonical layers."""
 
-import tempfile
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from contextlib import ExitStack
 
 import geopandas as gpd
 import numpy as np
@@ -15,7 +14,7 @@ from lost_server.gis.aggregation import reconcile
 from lost_server.gis.conversion import convert
 from lost_server.gis.delivery import DeliveredTable, Delivery
 from lost_server.gis.layers import FIELDS, TIME_FIELDS, Layers
-from lost_server.gis.plan import KIND_FIELDS, Plan, make_plans
+from lost_server.gis.plan import CARRIED, KIND_FIELDS, Plan, make_plans
 from lost_server.gis.projection import WGS84
 from lost_server.gis.records import Records
 from lost_server.gis.text import Array, Text
@@ -43,14 +42,25 @@ def load_delivery(settings: Settings, progress: Progress = lambda _: None) -> De
 
 
 def load_plans(
-    plans: Sequence[Plan], agencies: Agencies, progress: Progress, audit: bool = False
+    plans: Sequence[Plan],
+    agencies: Agencies,
+    progress: Progress,
+    audit: bool = False,
+    tolerant: bool = False,
 ) -> Delivery:
+    """With `tolerant`, a layer that cannot be read has its `error` set, and the load goes on."""
     parts: list[Records] = []
     landmarks: set[str] = set()
     # A point that only a landmark table names must be known as a landmark when it is read.
     for plan in sorted(plans, key=lambda plan: plan.table.kind != "landmarks"):
         if plan.model and (plan.model.kind != "unused" or (audit and plan.model.columns)):
-            parts += convert(plan, plan.model, agencies, landmarks, progress, audit)
+            try:
+                parts += convert(plan, plan.model, agencies, landmarks, progress, audit)
+            except InputError as error:
+                if not tolerant:
+                    raise
+                plan.table.error, plan.table.count, plan.table.issues = str(error), 0, []
+                continue
             if plan.model.kind == "landmarks":
                 landmarks.update(parts[-1]["SSAP_NGUID"].tolist())
             pa.default_memory_pool().release_unused()
@@ -70,9 +80,9 @@ def load_plans(
 
 def _load(settings: Settings, progress: Progress, audit: bool) -> Delivery:
     agencies = Agencies(settings.routing.agencies)
-    with tempfile.TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True) as scratch:
+    with ExitStack() as stack:
         progress("Looking for layers")
-        plans = make_plans(settings, Path(scratch))
+        plans = make_plans(settings, stack)
         if plans and not any(plan.model for plan in plans):
             reasons = "".join(f"\n  {p.layer.title}: {p.table.notes[0]}" for p in plans[:20])
             raise InputError(f"No layer can be used.{reasons}")
@@ -86,7 +96,9 @@ def _frame(kind: str, parts: list[Records], origins: dict[int, int] | None) -> p
     def array(name: str, dtype: type) -> Array:
         whole = (part.arrays.pop(name) for part in parts)
         kept = [a if at is None else a[at] for a, at in zip(whole, rows, strict=True)]
-        return np.asarray(kept[0] if len(kept) == 1 else np.concatenate(kept or [[]]), dtype)
+        return np.asarray(
+            kept[0] if len(kept) == 1 else np.concatenate(kept or [np.empty(0)]), dtype
+        )
 
     def text(name: str) -> Text:
         whole = [part[name] for part in parts]
@@ -103,6 +115,7 @@ def _frame(kind: str, parts: list[Records], origins: dict[int, int] | None) -> p
         else:
             data[name] = text(name).strings() if name == "NGUID" else text(name).categorical()
     if origins is not None:
+        data |= {name: text(name).categorical() for name in CARRIED.get(kind, ())}
         for part in parts:
             part.arrays["Origin"] = np.full(len(part), origins[id(part.table)])
             part.arrays["OriginRow"] = np.arange(len(part))

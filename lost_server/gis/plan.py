@@ -4,6 +4,7 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
@@ -27,7 +28,20 @@ _INPUTS = {
     "addresses": ("FullStreetName", "FullAddress"),
     "roads": ("FullStreetName", "FullAlias"),
     "aliases": ("FullStreetName",),
+    "zones": ("ServiceNum",),
     "landmarks": ("LMNamePart", "LMNP_Order", "CLNA_NGUID"),
+}
+# The rest of NENA-STA-006.3, which routing does not use, and only `load_delivery` reads.
+CARRIED = {
+    "boundaries": ("AVcard_URI",),
+    "addresses": (
+        *("AddCode", "LCountyID", "FloorIndex", "Placement", "Elevation", "Altitude", "Height"),
+    ),
+    "roads": (
+        *("AddCode_L", "AddCode_R", "LCntyID_L", "LCntyID_R"),
+        *("Dir_Travel", "RoadClass", "OneWay", "SpeedLimit"),
+    ),
+    "municipalities": ("AddCode",),
 }
 _GEOMETRIES = {
     "addresses": ("point", "polygon", "none"),
@@ -63,10 +77,21 @@ def readable_fields(kind: str) -> tuple[str, ...]:
     return (*KIND_FIELDS[kind], *_INPUTS.get(kind, ()))
 
 
-def make_plans(settings: Settings, scratch: Path) -> list[Plan]:
+def _settable(kind: str) -> tuple[str, ...]:
+    return (*readable_fields(kind), *CARRIED.get(kind, ()))
+
+
+def make_plans(settings: Settings, stack: ExitStack) -> list[Plan]:
     plans: list[Plan] = []
     for source in settings.source:
-        own = [_plan(source, layer) for layer in find_layers(source, scratch)]
+        own = [_plan(source, layer) for layer in find_layers(source, stack)]
+        # Boundaries look alike in several models. The address points beside them tell which.
+        leaders = (p for kind in ("roads", "addresses") for p in own if p.table.kind == kind)
+        usual = {_data_set(p): p.table.profile.name for p in leaders if p.table.profile}
+        for at, plan in enumerate(own):
+            name = usual.get(_data_set(plan))
+            if name and plan.table.profile and plan.table.profile.name != name:
+                own[at] = _plan(source, plan.layer, name)
         _narrow(source, own)
         _check_settings(source, [plan for plan in own if plan.model])
         plans += own
@@ -76,12 +101,22 @@ def make_plans(settings: Settings, scratch: Path) -> list[Plan]:
     return plans
 
 
-def _plan(source: Source, layer: SourceLayer) -> Plan:
+def _data_set(plan: Plan) -> object:
+    path = plan.layer.path
+    if path is None:
+        return plan.layer.source
+    return path if path.suffix.lower() in (".gdb", ".gpkg") else path.parent
+
+
+def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
     table = DeliveredTable(layer.source, layer.name, geometry_type=layer.geometry)
     table.types, table.notes = layer.types, layer.notes
+    table.path, table.published = layer.path, layer.published
     plan = Plan(source, layer, table)
-    if not layer.named and layer.column("is_valid") and layer.geometry == "none":
+    if not layer.named and layer.column("is_valid") and layer.column("nena_address"):
         layer.unused = "It is a result of validate."
+    if not layer.named and layer.column("expect_uri", "expect_error", "expect_invalid"):
+        layer.unused = "It is a table of fixtures for replay."
     if layer.unused:
         plan.set_aside(layer.unused)
         return plan
@@ -89,7 +124,7 @@ def _plan(source: Source, layer: SourceLayer) -> Plan:
     if layer.published:
         profiles = [read_profile("nena-3")]
     given = [name for key in source.fields for name in _field_names(key, _every_field())]
-    match = recognise(layer, profiles, source.kind, given)
+    match = recognise(layer, profiles, source.kind, given, usual)
     if match and (match.signed or match.columns or not source.kind):
         plan.model = match.model
         table.profile, table.key, table.columns = match.profile, match.key, match.columns
@@ -118,7 +153,7 @@ def _geometries(kind: str) -> tuple[str, ...]:
 
 
 def _map_fields(plan: Plan, model: LayerModel) -> None:
-    fields, names = plan.table.fields, readable_fields(model.kind)
+    fields, names = plan.table.fields, _settable(model.kind)
     for name in (*names, "Exception"):
         # Wisconsin's own Structure is not the Structure that its profile maps.
         redefined = name in model.fields and (name in model.columns or not model.fields[name])
@@ -166,7 +201,7 @@ def _field_names(key: str, names: Iterable[str]) -> list[str]:
 
 
 def _every_field() -> list[str]:
-    return [name for kind in KIND_FIELDS for name in readable_fields(kind)]
+    return [name for kind in KIND_FIELDS for name in _settable(kind)]
 
 
 def _narrow(source: Source, plans: list[Plan]) -> None:
@@ -199,10 +234,10 @@ def _check_settings(source: Source, plans: list[Plan]) -> None:
             raise InputError(f"The source {source.path or source.layer} has fields but no kind.")
         return
     title = plans[0].layer.source
-    names = [name for plan in plans for name in readable_fields(plan.table.kind)]
+    names = [name for plan in plans for name in _settable(plan.table.kind)]
     _check_fields(f"The fields of {title}", source.fields, names)
     for key, template in source.fields.items():
-        takers = [plan for plan in plans if _field_names(key, readable_fields(plan.table.kind))]
+        takers = [plan for plan in plans if _field_names(key, _settable(plan.table.kind))]
         for column in template_columns(template):
             lacking = [plan.layer for plan in takers if not plan.find(column)]
             if lacking and (source.kind or len(lacking) == len(takers)):
@@ -210,6 +245,10 @@ def _check_settings(source: Source, plans: list[Plan]) -> None:
                     f"{lacking[0].title} has no column {column}, which {key} names. "
                     + _suggestion(column, lacking[0].types)
                 )
+    if any(plan.model and plan.model.services for plan in plans) and (
+        source.kind and "serviceuri" in map(str.lower, source.fields)
+    ):
+        raise InputError(f"{title} names several agencies a zone. Give URIs in the agency table.")
     services = {
         key for plan in plans if plan.model and plan.model.sos for key in plan.model.services
     }

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -78,7 +79,7 @@ def _transformer(crs: pyproj.CRS, sample: Array) -> pyproj.Transformer:
     """One operation for the whole layer, chosen for where its middle is."""
     rough = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
     x, y = rough.transform(*np.median(sample, axis=0)) if len(sample) else (np.inf, np.inf)
-    area = AreaOfInterest(x, y, x, y) if abs(x) <= 180 and abs(y) <= 90 else None
+    area: Any = AreaOfInterest(x, y, x, y) if abs(x) <= 180 and abs(y) <= 90 else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that a grid file would do better
         found = TransformerGroup(crs, WGS84, always_xy=True, area_of_interest=area).transformers

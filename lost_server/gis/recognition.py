@@ -37,14 +37,18 @@ class Match(NamedTuple):
 
 
 def recognise(
-    layer: SourceLayer, profiles: Sequence[Profile], kind: str | None, given: Sequence[str]
+    layer: SourceLayer,
+    profiles: Sequence[Profile],
+    kind: str | None,
+    given: Sequence[str],
+    usual: str = "",
 ) -> Match | None:
-    """`kind` and the `given` fields are what the user said of the layer."""
+    """The user gave `kind` and the `given` fields. The `usual` profile wins a tie."""
     matches = [
         match
         for profile in profiles
         for key, model in profile.layers.items()
-        if kind in (None, model.kind) and _geometry_fits(layer, model)
+        if _kind_fits(model, kind, given) and _geometry_fits(layer, model)
         if (match := _match(layer, profile, key, given))
     ]
     # Wyoming's AuthoritativeBoundary has every column of a service boundary.
@@ -53,15 +57,21 @@ def recognise(
     for match in sorted(matches, key=lambda m: (m.naming, m.signed, len(m.columns))):
         if not named_kinds or match.model.kind in named_kinds:
             best[match.profile.name] = match
-    return max(best.values(), key=_fit, default=None)
+    return max(best.values(), key=lambda match: _fit(match, usual), default=None)
 
 
-def _fit(match: Match) -> tuple[object, ...]:
+def _fit(match: Match, usual: str) -> tuple[object, ...]:
     name = match.profile.name
     rank = _PREFERRED.index(name) if name in _PREFERRED else len(_PREFERRED)
     absent = len(match.model.columns) - len(match.columns)
     # A state's model must show something of its own, but its editions differ by what they lack.
-    return len(set(match.columns.values())), match.naming[0], -rank, -absent
+    return len(set(match.columns.values())), match.naming[0], name == usual, -rank, -absent
+
+
+def _kind_fits(model: LayerModel, kind: str | None, given: Sequence[str]) -> bool:
+    if model.services:  # a user who names the agency wants one service, not the model's several
+        return kind in (None, model.kind, "boundaries") and "DsplayName" not in given
+    return kind in (None, model.kind)
 
 
 def _geometry_fits(layer: SourceLayer, model: LayerModel) -> bool:

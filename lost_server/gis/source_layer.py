@@ -18,7 +18,7 @@ _SHAPEFILE_WIDTH = 10
 
 
 class Batch(NamedTuple):
-    count: int
+    size: int
     columns: dict[str, pa.Array]
     # Shapely geometries, or x and y in two columns where all are points.
     shapes: Array | None = None
@@ -63,7 +63,7 @@ def find_column(columns: Iterable[str], names: Sequence[str]) -> str | None:
 
 
 def read_columns(
-    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None]
+    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None], limit: float = np.inf
 ) -> tuple[int, dict[str, Text], Array | None]:
     """The count, columns and shapes. Batches are coded as they come, to keep memory small."""
     parts: dict[str, list[Text]] = {name: [] for name in names}
@@ -74,11 +74,13 @@ def read_columns(
         if count:
             total = f" of {layer.count:,}" if layer.count else ""
             progress(f"Reading {layer.title}: {count:,}{total}")
-        count += batch.count
+        count += batch.size
         for name, done in parts.items():
             done.append(_coded(layer, batch.columns[name], done[0] if done else None))
         if batch.shapes is not None:
             shapes.append(batch.shapes)
+        if count >= limit:
+            break
     columns = {name: Text.concat(parts.pop(name)).tidy() for name in names}
     if len({part.ndim for part in shapes}) > 1:
         shapes = [as_geometries(part) for part in shapes]
@@ -88,7 +90,9 @@ def read_columns(
 def as_geometries(shapes: Array) -> Array:
     if shapes.ndim == 1:
         return shapes
-    return np.where(np.isnan(shapes).any(axis=1), None, shapely.points(shapes))  # type: ignore[call-overload,no-any-return]
+    points: Array = shapely.points(shapes)
+    points[np.isnan(shapes).any(axis=1)] = None
+    return points
 
 
 def shapes_of(wkb: pa.Array) -> Array:

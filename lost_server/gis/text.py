@@ -65,10 +65,13 @@ class Text:
         """From an entry for each value to an entry for each row."""
         if len(by_value) == 1:
             return np.repeat(by_value, len(self), axis=0)
-        return by_value[self.codes]  # type: ignore[no-any-return]
+        return by_value[self.codes]
 
     def filled(self) -> Array:
         return self.spread(pc.binary_length(self.values).to_numpy() > 0)
+
+    def values_besides(self, *blanks: str) -> list[str]:
+        return [value for value in self.distinct().values.to_pylist() if value not in blanks]
 
     def apply(self, function: Callable[[str], object], dtype: npt.DTypeLike = bool) -> Array:
         return self.spread(np.array([function(v) for v in self.values.to_pylist()], dtype))
@@ -98,7 +101,7 @@ class Text:
         """With these rows replaced. `other` has an entry for each of them, or is a constant."""
         if not len(rows):
             return self
-        codes = self.codes.astype(_code_type(len(self.values) + len(other.values)))
+        codes: Array = self.codes.astype(_code_type(len(self.values) + len(other.values)))
         new = 0 if len(other.values) == 1 else other.codes.astype(codes.dtype)
         codes[rows] = new + len(self.values)
         return type(self)(codes, pa.concat_arrays([self.values, other.values]))

@@ -1,0 +1,121 @@
+"""The commented lost.toml that `inspect --write-config` writes."""
+
+import json
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from lost_server.gis.plan import Plan
+from lost_server.gis.postgis import public_url
+from lost_server.gis.proposal import Proposal
+from lost_server.settings.document import Settings
+from lost_server.settings.sources import Source
+
+_KEYS = ("layer", "kind", "profile", "crs", "encoding", "timezone", "sos")
+_HEAD = """\
+# Settings for lost-server. Paths are relative to this file. A line that starts with # is a comment.
+# After a change, see how the data is read:  lost-server inspect {name}
+
+[server]
+# The name that this server gives in its answers.
+{server}
+
+[routing]
+# A table with a ServiceURI for each agency that has none in the layers.
+{agencies}
+# Where a call goes when it is outside all boundaries.
+# default = {{ "urn:service:sos" = "sip:overflow@example.org" }}
+
+[fields]
+# Values for every layer that lacks the field."""
+_EXAMPLES = {"Country": "US", "A1": "WY", "A2": "Albany County"}
+
+
+def starter_text(
+    settings: Settings,
+    layers: Sequence[tuple[Plan, Proposal | None]],
+    file: Path,
+    agencies: Path | None,
+) -> str:
+    folder = file.absolute().parent
+    named = "name" in settings.server.model_fields_set
+    head = _HEAD.format(
+        name=_remark(file.name),
+        server=f"name = {_quoted(settings.server.name)}"
+        if named
+        else '# name = "ecrf.example.org"',
+        agencies=f"agencies = {_path(agencies, folder)}"
+        if agencies
+        else '# agencies = "agencies.csv"',
+    )
+    lines = [head, *_pairs(settings.fields)]
+    lines += [f"# {line}" for line in _pairs(_EXAMPLES) if line.split()[0] not in settings.fields]
+    for source in settings.source:
+        own = [(plan, proposal) for plan, proposal in layers if plan.source is source]
+        if plain := [plan for plan, proposal in own if plan.model and not proposal]:
+            lines += ["", *(f"# {_remark(_description(plan))}" for plan in plain)]
+            lines += _source(source, folder)
+        for plan, proposal in own:
+            lines += _proposed(plan, proposal, folder) if proposal else []
+    return "\n".join(lines) + "\n"
+
+
+def _description(plan: Plan) -> str:
+    model = f" in {plan.table.profile.title}" if plan.table.profile else ""
+    return f"{plan.layer.title}: {plan.table.kind}{model}"
+
+
+def _proposed(plan: Plan, proposal: Proposal, folder: Path) -> list[str]:
+    layer, source = plan.layer, plan.source
+    update = {"kind": proposal.kind or "boundaries", "fields": source.fields | proposal.fields}
+    place: dict[str, object] = {"layer": f"{layer.source.rpartition('/')[2]}.{layer.name}"}
+    if layer.path:
+        file = next(path for path in (layer.path, *layer.path.parents) if path.exists())
+        alone = file.suffix.lower() in (".shp", ".geojson", ".json", ".csv", ".tsv", ".txt")
+        place = {"path": file, "layer": None if alone else layer.name}
+    lacks_crs = not layer.crs and "lat" not in proposal.fields.get("Latitude", "").lower()
+    lines = _source(source.model_copy(update=update | place), folder, lacks_crs)
+    remarks = [
+        f"CONFIRM: this reading of {layer.title} is a guess from its column names.",
+        f"Its columns are {', '.join(layer.types)}.",
+        *proposal.remarks,
+    ]
+    lines = lines if proposal.kind else [f"# {line}" for line in lines if line[0] != "#"]
+    wrapped = (line for remark in remarks for line in textwrap.wrap(_remark(remark), 96))
+    return ["", *(f"# {line}" for line in wrapped), *lines]
+
+
+def _source(source: Source, folder: Path, lacks_crs: bool = False) -> list[str]:
+    lines = ["[[source]]"]
+    if source.path:
+        lines.append(f"path = {_path(source.path, folder)}")
+    else:
+        lines.append("# Give the password in PGPASSWORD or a password file.")
+        lines.append(f"url = {_quoted(public_url(source))}")
+    lines += _pairs({key: value for key in _KEYS if (value := getattr(source, key))})
+    if not source.crs:
+        need = "it has none of its own" if lacks_crs else "only if the files lack one"
+        lines.append(f'# crs = "EPSG:26913"  # the coordinate system: {need}')
+    if not source.timezone:
+        lines.append('# timezone = "America/Denver"  # of dates that name none; otherwise UTC')
+    return [*lines, "[source.fields]", *_pairs(source.fields)] if source.fields else lines
+
+
+def _pairs(values: Mapping[str, str]) -> list[str]:
+    return [f"{key.strip()} = {_quoted(value)}" for key, value in values.items()]
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _remark(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _path(path: Path, folder: Path) -> str:
+    try:
+        return _quoted(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
+    except ValueError:  # on another drive
+        return _quoted(path.absolute().as_posix())
