@@ -2,6 +2,7 @@
 
 import json
 import mmap
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ Array = NDArray[Any]
 
 DATA = "arrays.bin"
 CONTENTS = "arrays.json"
+SIZES = "sizes.json"
 _ALIGNMENT = 64
 
 
@@ -43,12 +45,25 @@ class ArrayWriter:
         self.runs(name, starts_of(map(len, blobs)), np.frombuffer(b"".join(blobs), np.uint8))
 
     def close(self) -> None:
+        self._file.flush()
+        os.fsync(self._file.fileno())  # a power cut must not leave a whole-looking index of zeros
         self._file.close()
         (self.folder / CONTENTS).write_text(json.dumps(self._contents), encoding="utf-8")
+        sizes = {file.name: file.stat().st_size for file in self.folder.iterdir()}
+        (self.folder / SIZES).write_text(json.dumps(sizes), encoding="utf-8")
 
 
 def starts_of(lengths: Iterable[int]) -> Array:
     return np.cumsum([0, *lengths], dtype=np.int64)
+
+
+def is_whole(folder: Path) -> bool:
+    """Cleaners of cache folders remove files one by one, and disks fill."""
+    try:
+        sizes = json.loads((folder / SIZES).read_bytes())
+        return all((folder / name).stat().st_size == size for name, size in sizes.items())
+    except (OSError, ValueError):
+        return False
 
 
 class Runs:

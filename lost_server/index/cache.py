@@ -14,7 +14,7 @@ from typing import Any
 
 import platformdirs
 
-from lost_server.index.arrays import CONTENTS
+from lost_server.index.arrays import is_whole
 from lost_server.index.claims import remove_unclaimed
 from lost_server.index.fingerprint import Fingerprints, source_stamp
 from lost_server.index.store import Index
@@ -61,10 +61,12 @@ def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -
     digest = fingerprints.of_data(settings, databases)
     folder = cache / f"{digest}-{fingerprints.of_code()[:12]}"
     fingerprints.save()
-    if (folder / CONTENTS).exists():
+    if is_whole(folder):
         with suppress(OSError):
             os.utime(folder)
         return folder
+    if folder.exists() and not is_whole(folder):
+        shutil.rmtree(folder, ignore_errors=True)
     _prune(cache)
     draft = Path(tempfile.mkdtemp(prefix="draft-", dir=cache))
     try:
@@ -76,7 +78,7 @@ def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -
         try:
             draft.rename(folder)
         except OSError:
-            if not (folder / CONTENTS).exists():  # else another process built it first
+            if not is_whole(folder):  # else another process built it first
                 raise
     finally:
         shutil.rmtree(draft, ignore_errors=True)

@@ -16,6 +16,7 @@ from lost_server.index.arrays import ArrayReader
 
 Words = tuple[str, ...]
 _MOST_WORDS = 16
+_HIGHWAYS = frozenset({"ushwy", "sth", "cth"})
 
 
 def name_key(words: Sequence[str]) -> str:
@@ -123,7 +124,8 @@ def _left_out(given: Words, stored: Words) -> list[str] | None:
     """The stored words that were not given, or None if a given word is not among them."""
     rest = list(stored)
     for word in given:
-        if word not in rest:
+        if word in rest:
+            rest.remove(word)
+        elif word != "hwy" or _HIGHWAYS.isdisjoint(rest):  # Highway 9 lacks only "State"
             return None
-        rest.remove(word)
     return rest

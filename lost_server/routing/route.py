@@ -238,11 +238,11 @@ def _explain_point(step: Step, agencies: Agencies, x: float, y: float) -> list[s
     parts = [
         p for p in service.near((x, y, x, y)) if shapely.intersects_xy(layer.geometry(p), x, y)
     ]
-    lines = [
-        f"{y:.6f}, {x:.6f} is in boundary {layer.ids.text(part)} of "
-        f"{step.names((service.agency_of[part],))} ({step.agency(service.agency_of[part]).service})."
-        for part in sorted(parts, key=lambda part: service.rank[service.agency_of[part]])
-    ]
+    lines = []
+    for part in sorted(parts, key=lambda part: service.rank[service.agency_of[part]]):
+        agency = step.agency(service.agency_of[part])
+        record = f"{layer.ids.text(part)}, {agency.service}"
+        lines.append(f"{y:.6f}, {x:.6f} is in the boundary of {agency.name} ({record}).")
     if len({service.agency_of[part] for part in parts}) > 1:
         rule = "The smallest, after any with the very URN asked for, comes first"
         lines.append(f"{rule}: {step.names(agencies)}.")

@@ -111,7 +111,7 @@ class Forgiver:
                 quality = fit[:3]
                 streets.setdefault(quality, []).append((records, fit.street))
                 if sought.number == NO_NUMBER or fit.low <= sought.number <= fit.high:
-                    for row in _rows(records, fit.street, sought, time):
+                    for row in rows_of(records, fit.street, sought, time):
                         if not mail or any(records.columns[n].codes[row] in c for n, c in mail):
                             candidate = Candidate.of(records, row, sought.number)
                             found.setdefault(quality, []).append(candidate)
@@ -204,7 +204,7 @@ def _mail_codes(records: Records, community: str) -> list[tuple[str, frozenset[i
     return [(n, codes) for n in columns if (codes := records.columns[n].resembling(community))]
 
 
-def _rows(records: Records, street: int, sought: Sought, time: float) -> list[int]:
+def rows_of(records: Records, street: int, sought: Sought, time: float) -> list[int]:
     values = sought.values
     if sought.number == NO_NUMBER:
         if "MP" not in values or "MP" not in records.columns:

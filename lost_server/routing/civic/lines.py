@@ -7,9 +7,10 @@ from lost_server.address.line import readings
 from lost_server.address.street import split_street
 from lost_server.address.text import fold
 from lost_server.index.places import PLACE_ELEMENTS
-from lost_server.model.civic import ELEMENT, STREET_ORDER, Part
+from lost_server.index.records import NO_NUMBER
+from lost_server.model.civic import ELEMENT, Part
 from lost_server.routing.civic.forgiving import Area, Finds, Forgiver, Region, agreeing, sought_in
-from lost_server.routing.civic.matching import RANK, plan_for
+from lost_server.routing.civic.matching import ONE_PLACE, RANK, plan_for
 from lost_server.routing.civic.validating import Candidate, Validator, Verdict
 
 _DETAILS = (Part.NUMBER, Part.SUBADDRESS, Part.LANDMARK, Part.POSTAL)
@@ -56,19 +57,19 @@ class LineReader:
         if finds.by_alias or not (finds.candidates or finds.streets):
             return validator.judge(_by_grammar(typed, region) | details, time)
         if not finds.candidates:
-            streets = [records.street_values(street) for records, street in finds.streets]
+            layer = finds.streets[0][0]
+            streets = [layer.street_values(s) for records, s in finds.streets if records is layer]
             return validator.judge(_shared(streets) | details, time)
         details = {name: _as_stored(finds, name, value) for name, value in details.items()}
         streets = [
             each.records.street_values(each.records.street_of[each.row])
             for each in finds.candidates
         ]
-        if not sought.words and (numbers := {each.number for each in finds.candidates} - {-1}):
-            details |= {"HNO": str(numbers.pop())} if len(numbers) == 1 else {}
+        numbers = {each.number for each in finds.candidates}
+        if not sought.words and len(numbers) == 1 and NO_NUMBER not in numbers:  # a landmark
+            details["HNO"] = str(numbers.pop())
         values = _shared(streets) | details
-        differing = {n for each in streets for n in each if n not in values} & set(
-            PLACE_ELEMENTS[:5]
-        )
+        differing = {n for n in ONE_PLACE if n not in values and any(n in s for s in streets)}
         if not differing:
             return validator.pinned(values, time)
         verdict = validator.judge(values, time)
@@ -103,13 +104,13 @@ def _by_grammar(typed: dict[str, str], region: Region) -> dict[str, str]:
     elif region.has_town:
         values.pop("A3", None)
     known = _shared_places(scope.area if scope and region.has_town else region.wide)
-    # A county that was not typed is not assumed: the address may be in the next one.
-    depth = 5 if region.has_town else 3 if region.has_county else 2
+    # Only what holds a place that was typed is assumed: the address may be in the next county.
+    depth = 5 if region.has_town else 3 if region.has_county else 2 if "A1" in typed else 0
     depth = min(depth, RANK.get(region.unknown, depth))
     values |= {name: known[name] for name in PLACE_ELEMENTS[:depth] if name in known}
     if region.has_town and not values.keys() & {"A3", "A4"} and "A3" in typed:
         values["A3"] = typed["A3"]
-    return {name: value for name, value in values.items() if value or name not in STREET_ORDER}
+    return values
 
 
 def _shared_places(area: Area) -> dict[str, str]:

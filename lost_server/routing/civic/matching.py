@@ -16,7 +16,7 @@ from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
 
 RANK = {element.name: rank for rank, element in enumerate(ELEMENTS)}
 LANDMARKS = ("SITE", "LMK")
-_PLACE = ("country", "A1", "A2", "A3", "A4")  # a neighborhood does not make another place
+ONE_PLACE = ("country", "A1", "A2", "A3", "A4")  # a neighborhood does not make another place
 _AFFIXES = tuple(e.name for e in ELEMENTS if e.name in STREET_ORDER and e.name != "RD")
 _EMPTY_WINS = (Part.STREET, Part.NUMBER, Part.SUBADDRESS)
 
@@ -241,7 +241,7 @@ def single_out(records: Records, rows: list[int], sent: Container[str]) -> tuple
         described = [records.street_values(street) for street in streets]
         names = {name for each in described for name in each}
         differing = [n for n in names if len({fold(each.get(n, "")) for each in described}) > 1]
-        if elsewhere := [name for name in _PLACE if name in differing]:
+        if elsewhere := [name for name in ONE_PLACE if name in differing]:
             return rows, elsewhere[0]
         bare = {
             street

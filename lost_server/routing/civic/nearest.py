@@ -74,5 +74,5 @@ def _reaches(within: float) -> Iterator[float]:
 
 def _features(records: Records, at: Point, reach: float) -> list[int]:
     west, south, east, north = box_around(at.longitude, at.latitude, reach)
-    turns = [0, *[360] * (west < -180), *[-360] * (east > 180)]
+    turns = [turn for turn in (0, 360, -360) if west + turn <= 180 and east + turn >= -180]
     return [f for t in turns for f in records.spatial.within((west + t, south, east + t, north))]

@@ -16,6 +16,7 @@ from lost_server.routing.civic.forgiving import (
     narrowed,
     sought_in,
 )
+from lost_server.routing.civic.matching import Match
 from lost_server.routing.civic.reasons import element_text
 from lost_server.routing.civic.validating import Candidate, Verdict, written
 
@@ -32,7 +33,7 @@ def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
     match, points = verdict.match, verdict.on_points
     if not match.failed:
         candidates = verdict.candidates()
-        if points and points is not match and points.rows and _is_same_building(points.failed):
+        if points and points is not match and points.rows and _is_same_building(points):
             # The range made it valid, but the building's own point is the better position.
             on_points = [Candidate.of(points.records, row, points.number) for row in points.rows]
             return _at(narrowed(on_points, verdict.values), "matches, but for its details,")
@@ -46,19 +47,16 @@ def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
     if region.unknown:
         return _in_unknown_town(sought, region, forgiver, time)
     finds = forgiver.find(sought, region, time)
-    if finds.candidates:
-        if not (region.has_county or region.has_town or finds.by_mail):
-            for name in ("PCN", "PC"):  # the only sign of where it is must not point elsewhere
-                held = all(name in each.records.held(each.row) for each in finds.candidates)
-                if name in values and held and not agreeing(finds.candidates, name, values[name]):
-                    return _outside(name, values)
-        return _at(finds.candidates, _forgiven(finds))
     known = region.has_county or region.has_town or finds.by_mail
+    if not known and (name := _points_elsewhere(values, region, finds)):
+        return _outside(name, values)
+    if finds.candidates:
+        return _at(finds.candidates, _forgiven(finds))
+    if not (known or finds.streets or "A1" in values):
+        return Placement([], [], "Neither the place nor the street of the address is in the data.")
     doubt = "" if known else "The address names no county or community of the data."
     if finds.streets:
-        spots = [
-            s for records, street in finds.streets for s in records.spots("street", [street], time)
-        ]
+        spots = _street_spots(finds, time)
         rule = "The street is known, but not that number, so every record of the street counts."
         return Placement(spots, [], rule, doubt)
     area = region.scopes[0].area if region.has_town else region.wide
@@ -101,15 +99,32 @@ def _in_unknown_town(sought: Sought, region: Region, forgiver: Forgiver, time: f
     if finds.candidates:
         return _at(finds.candidates, "fits, but for its community,", doubt)
     if finds.streets:
-        spots = [
-            s for records, street in finds.streets for s in records.spots("street", [street], time)
-        ]
+        spots = _street_spots(finds, time)
         return Placement(spots, [], "Every record of that street in the county counts.", doubt)
     return Placement([], [], "Every record of the county counts.", doubt, region.wide)
 
 
-def _is_same_building(failed: str) -> bool:
-    return failed in ("HNO", "HNS") or ELEMENT[failed].part in (Part.SUBADDRESS, Part.LANDMARK)
+def _points_elsewhere(values: dict[str, str], region: Region, finds: Finds) -> str:
+    """The postal element, if it is the only sign of where the address is and it is not here."""
+    for name in ("PCN", "PC"):
+        columns = [r.columns[name] for r in region.wide if name in values and name in r.columns]
+        if columns and not any(column.resembling(values[name]) for column in columns):
+            return name
+        stated = [each for each in finds.candidates if each.records.field(each.row, name)]
+        if columns and stated and not agreeing(stated, name, values[name]):
+            return name
+    return ""
+
+
+def _street_spots(finds: Finds, time: float) -> list[Spot]:
+    return [s for records, street in finds.streets for s in records.spots("street", [street], time)]
+
+
+def _is_same_building(points: Match) -> bool:
+    part = ELEMENT[points.failed].part
+    if part is Part.POSTAL:  # with no town, it may be what tells two towns apart
+        return "A3" in points.valid
+    return points.failed in ("HNO", "HNS") or part in (Part.SUBADDRESS, Part.LANDMARK)
 
 
 def _forgiven(finds: Finds) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
 
 from lost_server.address.forms import loose_form
 from lost_server.address.street import direction, is_street_type
@@ -18,10 +17,11 @@ from lost_server.routing.civic.forgiving import (
     Sought,
     Streets,
     narrowed,
+    rows_of,
     sought_in,
 )
 from lost_server.routing.civic.matching import LANDMARKS, RANK
-from lost_server.routing.civic.validating import Candidate, Validator, Verdict
+from lost_server.routing.civic.validating import MINIMUM, Candidate, Validator, Verdict
 
 MOST_SUGGESTIONS = 5
 _MOST_TRIED = 20
@@ -58,6 +58,11 @@ class Suggester:
         match, forgiver = verdict.match, self._forgiver
         sought = sought_in(verdict.values)
         region = forgiver.region(sought.values, time)
+        if region.unknown in MINIMUM:  # the right town may be under a wrong county or state
+            rest = {name: value for name, value in sought.values.items() if name not in MINIMUM}
+            region = forgiver.region(rest, time)
+            if region.unknown:
+                return
         finds = forgiver.find(sought, region, time)
         barred = match.failed == "HNO" and not match.ambiguous
         if match.rows and not barred:
@@ -75,15 +80,21 @@ class Suggester:
             yield self._landmarks_like(sought, town, time)
             return
         namesakes = _namesakes(sought.words, town, time)
-        yield _numbered(namesakes, sought, time)
+        alike = [] if region.unknown else _numbered(namesakes, sought, time)
+        yield alike
+        if alike and not finds.streets:
+            return
         if region.unknown or region.has_town:
-            yield self._elsewhere(sought, region, time).candidates
+            yield (elsewhere := self._elsewhere(sought, region, time).candidates)
+            if elsewhere and region.unknown:
+                return
         streets = finds.streets or namesakes
         if not finds.streets:
             misspelt = self._misspelt(sought.words, town, time)
             yield (with_number := _numbered(misspelt, sought, time))
             streets = streets or ([] if with_number else misspelt[:2])
-        yield _nearest_numbers(streets[:6], sought.number, time)
+        if sought.number != NO_NUMBER or "MP" not in sought.values:
+            yield _nearest_numbers(streets[:6], sought.number, time)
 
     def _elsewhere(self, sought: Sought, region: Region, time: float) -> Finds:
         finds = self._forgiver.find_in(sought, Scope(region.wide), time, anywhere=True)
@@ -168,8 +179,11 @@ def _namesakes(words: Words, area: Area, time: float) -> Streets:
 
 def _numbered(streets: Streets, sought: Sought, time: float) -> list[Candidate]:
     found: list[Candidate] = []
-    for records, street in islice(streets if sought.number != NO_NUMBER else (), _MOST_TRIED):
-        if rows := records.numbered(street, sought.number, time):
+    for records, street in streets[:_MOST_TRIED]:
+        rows = rows_of(records, street, sought, time)
+        if not rows and sought.number != NO_NUMBER:  # the prefix may be the mistake
+            rows = records.numbered(street, sought.number, time)
+        if rows:
             here = [Candidate.of(records, row, sought.number) for row in rows]
             found += narrowed(here, sought.values)[:MOST_SUGGESTIONS]
     return found
