@@ -314,7 +314,7 @@ def _street_cost(words: _Words) -> float:
     if "STPS" in parts:
         cost += len(name) / 4
     elif "STP" in parts:
-        routes = all(is_route(word) or word == "and" for word in name)
+        routes = bool(name) and all(is_route(word) or word == "and" for word in name)
         cost += 0 if routes and (len(name) == 1 or name[-1].isdigit()) else 0.5 + len(name) / 2
         cost += 0 if not kind or kind[0] in COMMON_TYPES else 2
     elif kind:

@@ -56,7 +56,7 @@ def parse(body: bytes, max_bytes: int = MAX_BODY_BYTES) -> Node:
     if len(body) > max_bytes:
         raise bad_request(f"The document is larger than {max_bytes:,} bytes.")
     try:
-        root = etree.fromstring(body, _parsers.parser)
+        root = _parse_strictly(body)
     except etree.XMLSyntaxError as error:
         root = _parse_mended(body, error)
     if root.getroottree().docinfo.internalDTD is not None:
@@ -67,6 +67,16 @@ def parse(body: bytes, max_bytes: int = MAX_BODY_BYTES) -> Node:
     return root
 
 
+def _parse_strictly(body: bytes) -> Node:
+    parser = _parsers.parser
+    root = etree.fromstring(body, parser)
+    # lxml overlooks a namespace error that a warning follows, and we would then write it back.
+    if (faults := parser.error_log) and (errors := faults.filter_from_errors()):
+        first = errors[0]
+        raise etree.XMLSyntaxError(first.message, first.type, first.line, first.column)
+    return root
+
+
 def _parse_mended(body: bytes, error: etree.XMLSyntaxError) -> Node:
     """Forgive space before the declaration, and a false claim of UTF-16."""
     mended = _FALSE_UTF16.sub(b"", body.lstrip())
@@ -74,7 +84,7 @@ def _parse_mended(body: bytes, error: etree.XMLSyntaxError) -> Node:
         raise bad_request("The document is empty.")
     if mended != body:
         try:
-            return etree.fromstring(mended, _parsers.parser)
+            return _parse_strictly(mended)
         except etree.XMLSyntaxError as second:
             error = second
     if b"<!DOCTYPE" in body:

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from lost_server.address.forms import loose_form, standard_form
@@ -90,6 +90,7 @@ def test_address_text(address, line):
 PIECES = "12|N|1/2|½|St|Apt|#|,|MM|WI|53711|County|of|Fl|-|.|USA|I-90|²|٣|Rear|2nd|&|_"
 
 
+@example("W100N2000 County Highway \0 K 2nd Floor Alder Wisconsin")
 @given(st.text() | st.lists(st.sampled_from(PIECES.split("|"))).map(" ".join))
 def test_no_text_raises(text):
     assert len(readings(text)) <= 12

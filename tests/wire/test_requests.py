@@ -224,6 +224,7 @@ FAULTS = {
     "empty": (b" ", "badRequest", "empty"),
     "not XML": (b"{}", "badRequest", "not well-formed"),
     "cut short": (find(POINT)[:-5], "badRequest", "not well-formed"),
+    "no prefix": (civic('<p:x/><y xmlns="relative"/>'), "badRequest", "prefix p"),
     "no namespace": (b"<findService/>", "badRequest", "LoST namespace"),
     "a response": (document("", root="errors"), "badRequest", "not a LoST request"),
     "no location": (document(SOS), "badRequest", "no location"),
