@@ -24,7 +24,7 @@ class Generation:
             self.index, costly_index = (_open(release, opened) for _ in range(2))
             self.router = Router(self.index, settings)
             self.costly_router = Router(costly_index, settings)
-            self.router.warm()
+            self.router.warm(time.time())
             self.close_indexes = opened.pop_all().close
         self.loaded = time.time()
 

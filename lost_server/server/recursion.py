@@ -25,7 +25,7 @@ from lost_server.wire.requests import MAX_HOPS
 _MAX_REPLY_BYTES = 8 << 20
 
 
-def check_for_loop(target: str, path: tuple[str, ...]) -> None:
+def _check_for_loop(target: str, path: tuple[str, ...]) -> None:
     if target.lower() in map(str.lower, path):
         raise LostError(Problem.LOOP, f"{target} should answer, but has already had this request.")
     if len(path) >= MAX_HOPS:
@@ -57,7 +57,7 @@ class Upstream:
         """The final answer and its document, after any redirects. Raises LostError."""
         deadline = asyncio.get_running_loop().time() + self._settings.timeout
         while True:
-            check_for_loop(target, path)
+            _check_for_loop(target, path)
             forward = partial(forward_request, body, path)
             request = forward() if len(body) <= LARGE_BODY_BYTES else await lane.run(forward)
             try:

@@ -28,7 +28,6 @@ from lost_server.server.lanes import (
 )
 from lost_server.server.logs import Throttle, log
 from lost_server.server.metrics import Metrics
-from lost_server.server.recursion import check_for_loop
 from lost_server.server.release import FRESH
 from lost_server.wire.relay import MAX_ROUTING_BYTES
 from lost_server.wire.requests import read_query
@@ -153,11 +152,10 @@ class Service:
         self, query: Query, redirect: Redirect, body: bytes, generation: Generation
     ) -> tuple[Answer, bytes]:
         """Another server answers here: ask it or name it, as the client wishes."""
+        if not (isinstance(query, FindService | ListServicesByLocation) and query.recursive):
+            return redirect, write_answer(redirect)
         path = (*query.path, generation.name)
         try:
-            if not (isinstance(query, FindService | ListServicesByLocation) and query.recursive):
-                check_for_loop(redirect.target, path)
-                return redirect, write_answer(redirect)
             answer, response = await generation.upstream.ask(
                 redirect.target, query, body, path, self._costly
             )
