@@ -11,6 +11,7 @@ from lost_server.replay.expectations import meaning, recorded
 from lost_server.wire.responses import read_answer
 
 _RESPONSE_ID, _QUERY_ID = "urn:emergency:uid:responseid:", "urn:emergency:uid:queryid:"
+_LOST_EVENTS = ("LostQueryLogEvent", "LostResponseLogEvent")
 
 
 def read_log(text: str, name: str, origin: str) -> Iterator[Case]:
@@ -23,12 +24,15 @@ def read_log(text: str, name: str, origin: str) -> Iterator[Case]:
         where = f"{origin}:{number}"
         try:
             event = json.loads(line)
-            kind = _field(event, "logEventType"), _field(event, "direction")
+            kind = _field(event, "logEventType"), _field(event, "direction").lower()
         except (ValueError, AttributeError, RecursionError):
             problem = "The line is not a whole JSON object. A log has one event on each line."
             cases.append(unreadable(f"{name}:{number}", where, problem))
             continue
-        if kind == ("LostQueryLogEvent", "incoming"):
+        if not kind[0] or (kind[0] in _LOST_EVENTS and kind[1] not in ("incoming", "outgoing")):
+            problem = "The event lacks a logEventType, or a direction of incoming or outgoing."
+            cases.append(unreadable(f"{name}:{number}", where, problem))
+        elif kind == ("LostQueryLogEvent", "incoming"):
             query_id = _field(event, "queryId")
             request = _field(event, "queryAdapter") or _field(event, "malformedQuery")
             waiting[query_id] = len(cases)

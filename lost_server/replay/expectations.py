@@ -19,7 +19,7 @@ from lost_server.model.answers import (
     ServiceList,
 )
 from lost_server.model.civic import NAMESPACES, CivicAddress
-from lost_server.model.errors import LostError
+from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import FindService
 from lost_server.wire.document import GEO_SHAPE, GML, LOST, PLANNED_CHANGE, RETURNED_LOCATION, Node
 from lost_server.wire.requests import read_query
@@ -36,6 +36,8 @@ PREFIXES = NAMESPACES | {
 Meaning = dict[str, list[str]]
 
 _ANY_OF = ("uri", "service", "error", "redirect")
+# These say nothing about the location, so they fail even a case that expects nothing.
+_BREAKDOWNS = {Problem.INTERNAL_ERROR, Problem.SERVER_ERROR, Problem.SERVER_TIMEOUT}
 _ONLY_COMPARED = ("display_name", "service_number", "boundary", "complete")
 
 
@@ -105,6 +107,8 @@ def misses(
     expected: dict[str, Any], found: Meaning, root: Node, boundary: Boundary | None
 ) -> list[Miss]:
     result = []
+    if "error" not in expected and _BREAKDOWNS.intersection(found["error"]):
+        result.append(Miss("error", [], found["error"]))
     for name, wanted in expected.items():
         got = found.get(name)
         if name == "xpath":
@@ -150,7 +154,7 @@ def summary(found: Meaning) -> str:
     for name in ("error", "redirect"):
         if found.get(name):
             return f"{name} {found[name][0]}"
-    words = found.get("uri") or found.get("services") or found.get("boundary") or ["nothing"]
+    words = found.get("uri") or found.get("services") or found.get("boundary") or ["an empty list"]
     notes = [
         f"{name} {' '.join(found[name])}" for name in ("warnings", "invalid") if found.get(name)
     ]

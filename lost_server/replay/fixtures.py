@@ -32,6 +32,7 @@ _COLUMNS = {column_key(key): key for key in TABLE_KEYS} | {
     "lng": "lon",
 }
 _LOCATION_COLUMNS = {"lat", "lon", "address", "request"}
+_WHOLE = {"HNO", "PC", "FLR"}
 _MISTAKES = (ValueError, LostError, InputError)
 
 
@@ -147,7 +148,9 @@ class Fixtures:
             cells = {key: row[at] for key, at in columns.items() if row[at]}
             keys: dict[str, Any] = {k: v for k, v in cells.items() if k in TABLE_KEYS}
             if civic := {k: v for k, v in cells.items() if k not in TABLE_KEYS}:
-                keys["civic"] = civic
+                # An export writes a column of numbers that has blanks as 210.0.
+                numbers = {k: re.sub(r"^(\d+)[.,]0$", r"\1", civic[k]) for k in {*civic} & _WHOLE}
+                keys["civic"] = civic | numbers
             yield _case(keys, f"{name}:{line}", f"{path}:{line}")
 
     def _case_file(self, path: Path, name: str) -> Iterator[Case]:

@@ -22,9 +22,12 @@ _SERVICE = re.compile(r"urn:(?:service|emergency:service|nena:service):[\w.-]+",
 
 
 def read_xml(body: bytes) -> FindService | bytes:
-    """A request is kept as it is, faults and all. Raises LostError."""
-    if local_name(parse(body)) in _REQUESTS:
+    """A request is kept as it is, faults and all. Raises ValueError or LostError."""
+    name = local_name(parse(body))
+    if name in _REQUESTS:
         return body
+    if name.removesuffix("Response") in (*_REQUESTS, "errors", "redirect"):
+        raise ValueError("It is a LoST response. A fixture is a request or a location.")
     return FindService(read_location(body), SOS, recursive=True)
 
 

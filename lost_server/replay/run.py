@@ -47,16 +47,17 @@ class Replay:
     concurrency: int = 8
 
     def run(
-        self, cases: Sequence[Case], advance: Callable[[], None] = lambda: None
+        self, cases: Sequence[Case], show: Callable[[int], None] = lambda done: None
     ) -> list[Result]:
         """The results are in the order of the cases."""
         results = [Result(case, problem=case.problem) for case in cases]
-        waiting = iter(results)
+        waiting = enumerate(results)
 
         async def work() -> None:
-            for result in waiting:
+            for done, result in waiting:
+                if done % 100 == 0:
+                    show(done)
                 await self._judge(result)
-                advance()
 
         async def all_work() -> None:
             try:

@@ -78,6 +78,14 @@ def test_an_error_is_no_valid_address(write):
     assert report(table, "--sample")["failed"] == 1
 
 
+@pytest.mark.parametrize(("error", "status"), [(b"notFound", 0), (b"internalError", 1)])
+def test_with_no_expectation_only_a_breakdown_fails(write, error, status):
+    with stand_in(lambda body: NOT_FOUND.replace(b"notFound", error)) as server:
+        done = replay(write("t.csv", "lat,lon\n1,2\n"), "--url", server.url)
+    assert done.exit_code == status
+    assert error.decode() in done.stdout
+
+
 def test_a_level_decides_what_fails(write):
     cases = write("t.toml", '[[case]]\nlat = 1\nlon = 2\nlevel = "recommended"\nexpect_error = []')
     done = replay(cases, "--sample")
@@ -196,3 +204,11 @@ def test_a_ca_and_a_client_certificate(write, tmp_path):
             replay(table, "--url", server.url, *own)
         with pytest.raises(InputError, match="client certificate"):
             replay(table, "--url", server.url, *ca)
+
+
+@pytest.mark.parametrize("kind", ["csv", "toml"])
+def test_the_guides_examples_pass(write, kind):
+    guide = (CONFORMANCE.parent / "docs" / "testers.md").read_text(encoding="utf-8")
+    example = re.search(rf"```{kind}\n(.*?)```", guide, re.DOTALL)[1]
+    document = report(write(f"example.{kind}", example), "--sample")
+    assert (document["failures"], document["passed"] > 1) == ([], True)

@@ -200,7 +200,7 @@ def test_a_boundary_without_its_hole_is_caught(cases, router):
 
 
 def test_no_case_is_met_by_a_server_that_only_fails(cases, router):
-    results = replayed(cases, router, mend_answer=lambda _: Failure("internalError", "No.", NAME))
+    results = replayed(cases, router, mend_answer=lambda _: Failure("forbidden", "No.", NAME))
     assert [result.case.id for result in results if not result.misses] == []
 
 

@@ -69,7 +69,7 @@ def test_a_table_row_is_a_query(read):
         "id,service,as_of,lat,lon,radius,address,RD,HNO,expect_uri,expect_invalid\n"
         "p,,,44.1,-90.2,,,,,sip:a@b.example,\n"
         f",{FIRE},2040-01-01,44.1,-90.2,50,,,,,\n"
-        "c,,,,,,,Oak,12,,-\n"
+        "c,,,,,,,Oak,12.0,,-\n"
         "l,,,,,,12 Oak St,,,,ca:RD\n",
     )
     assert (point.question.location, point.question.service) == ((44.1, -90.2), "urn:service:sos")
@@ -132,6 +132,8 @@ def test_a_bad_row_spoils_only_itself(read, row, words):
             "[[case]]\nrequest = '<a/>'\nservice = 'urn:service:sos'",
             "cannot take service",
         ),
+        ("t.jsonl", '{"logEventType": "LostQueryLogEvent"}', "direction"),
+        ("t.xml", f"<errors {LOST}/>", "a LoST response"),
         ("t.xml", "<findService", "not well-formed"),
         ("t.xml", "<presence/>", "no shape or civicAddress"),
         ("t.sip", "INVITE sip:911@a SIP/2.0\nGeolocation: <https://lis.example>\n\n", "reference"),

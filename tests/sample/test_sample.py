@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 from lost_server.settings.packaged import SAMPLE
+from tests.support.command import run
 
 DATA = SAMPLE.parent
 
@@ -37,3 +38,17 @@ def test_the_readme_gives_each_roads_ends_and_numbers():
     assert {row[0] for row in rows} == {end[0] for end in ends}
     for name, start, end, first, last in rows:
         assert {(name, "From", start, first), (name, "To", end, last)} <= ends
+
+
+def test_the_county_passes_check():
+    done = run("check", "--sample", "--json")
+    assert json.loads(done.stdout)["findings"] == []
+
+
+def test_the_examples_do_what_the_readme_says():
+    done = run("validate", "--sample", "--file", DATA / "examples" / "addresses.csv", "--json")
+    verdicts = [json.loads(line)["is_valid"] for line in done.stdout.splitlines()]
+    assert verdicts == [True] * 7 + [False] * 4
+    msag = DATA / "examples" / "msag.csv"
+    failures = json.loads(run("sync", "--sample", "--msag", msag, "--json").stdout)["failures"]
+    assert [failure["reason"] for failure in failures] == ["street"]

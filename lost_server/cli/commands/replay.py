@@ -21,6 +21,7 @@ from lost_server.cli.options import (
     check_one_target,
     time_option,
 )
+from lost_server.cli.summary import progress
 from lost_server.cli.table_options import EncodingOption, SheetOption
 from lost_server.cli.target import open_router
 from lost_server.model.errors import InputError
@@ -103,12 +104,13 @@ def command(
     if record:
         check_output(record, inputs, _RECORD_SUFFIXES)
     if junit:
-        check_output(junit, inputs, (".xml",))
+        check_output(junit, inputs, [junit.suffix.lower()])
 
     other = remote(against) if against else None
     target = remote(url) if url is not None else LocalTarget(open_router(data, sample))
     replay = Replay(target, other, Level(level), structure, concurrency)
-    results = replay.run(cases)
+    with progress() as show:
+        results = replay.run(cases, lambda done: show(f"{done:,} of {len(cases):,} cases"))
     if replay.gone and not any(r.found is not None and not r.problem for r in results):
         raise InputError(replay.gone)
     if as_json:
