@@ -1,0 +1,158 @@
+"""lost-server diff"""
+
+import json
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lost_server.cli.options import JsonOption, SampleOption, time_option
+from lost_server.cli.summary import note_losses, printable, progress
+from lost_server.model.errors import InputError
+from lost_server.model.services import service_order
+from lost_server.model.times import format_time
+from lost_server.settings.packaged import SAMPLE
+
+if TYPE_CHECKING:
+    from lost_server.steward.diff.changes import Change, Difference
+
+_EXAMPLES = 5
+_HANDOVERS = 12
+_TITLES = {
+    "rerouted": "Rerouted",
+    "invalidated": "No longer valid",
+    "area": "Changing hands",
+    "amended": "Amended",
+    "removed": "Removed, with no loss of validity",
+    "added": "Added",
+}
+
+
+def command(
+    old: Annotated[
+        Path | None, typer.Argument(metavar="OLD", help="The data that is live now.")
+    ] = None,
+    new: Annotated[
+        Path | None, typer.Argument(metavar="NEW", help="The delivery to replace it.")
+    ] = None,
+    sample: SampleOption = False,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Take OLD as of then, not now.")
+    ] = None,
+    end: Annotated[
+        str | None,
+        typer.Option("--to", "--as-of", metavar="TIME", help="Take NEW as of then, not now."),
+    ] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a report with a map.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every change to a .csv or .xlsx.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show what a new delivery changes for callers.
+
+    With one data set and --to TIME, show what its planned changes will do. Exit status 1 means that
+    calls go elsewhere or that addresses become invalid.
+    """
+    from lost_server.index.cache import open_index
+    from lost_server.routing.router import Router
+    from lost_server.settings.load import load_settings
+    from lost_server.steward.diff.compare import compare
+    from lost_server.steward.table_output import check_output, data_files, write_table
+
+    paths = [path for path in (SAMPLE if sample else None, old, new) if path]
+    if len(paths) not in (1, 2) or (len(paths) == 1 and not (start or end)):
+        raise InputError(
+            "Name two deliveries, OLD and NEW, or one and a date, such as --to 2040-01-01."
+        )
+    now = time.time()
+    times = time_option(start, "--from"), time_option(end, "--to")
+    old_time, new_time = (now if each is None else each for each in times)
+    settings = [load_settings([path]) for path in paths]
+    if html:
+        check_output(html, paths, (".html", ".htm"))
+    if out:
+        check_output(out, [file for each in settings for file in data_files(each)])
+
+    with progress() as step:
+        routers = [Router(open_index(each, step), each) for each in settings]
+        difference = compare(routers[0], old_time, routers[-1], new_time, step)
+        if html:
+            from lost_server.gis.load import load
+            from lost_server.steward.diff.page import write_difference_page
+
+            write_difference_page(html, difference, load(settings[-1], step))
+    if out:
+        write_table(out, difference.rows())
+    if as_json:
+        print(json.dumps(difference.document(), ensure_ascii=False))
+    else:
+        _print_summary(difference, hint=not (html or out))
+
+    note_losses(routers[-1].index)
+    if not end and (planned := [each for each in routers[-1].index.changes if each > now]):
+        date = format_time(planned[0]).removesuffix("T00:00:00Z")
+        _note(f"A change is planned for {date}. To include it, add --to {date}.")
+    for written in filter(None, (html, out)):
+        _note(f"Wrote {written}.")
+    raise typer.Exit(int(difference.is_upsetting))
+
+
+def _note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _print_summary(difference: "Difference", hint: bool) -> None:
+    from lost_server.steward.diff.changes import KINDS, tally
+
+    print(
+        "Some calls go elsewhere, or some addresses become invalid."
+        if difference.is_upsetting
+        else "No call goes elsewhere, and no address becomes invalid."
+    )
+    for sentence in difference.service_sentences():
+        print(sentence)
+    is_cut = False
+    for kind in KINDS:
+        if changes := difference.of_kind(kind):
+            print(f"\n{_TITLES[kind]}: {tally(changes)}")
+            is_cut |= _print_handovers(changes) if changes[0].service else _print_some(changes)
+    if is_cut and hint:
+        print("\nTo see every change, add --html changes.html or --out changes.xlsx.")
+
+
+def _print_handovers(changes: "list[Change]") -> bool:
+    """Whether any were left out."""
+    from lost_server.steward.diff.changes import area_text, tally
+
+    groups = defaultdict(list)
+    for change in changes:
+        groups[change.handover()].append(change)
+    ordered = sorted(groups.values(), key=lambda g: (service_order(g[0].service), -len(g)))
+    for group in ordered[:_HANDOVERS]:
+        first = group[0]
+        if first.kind == "area":
+            size = area_text(sum(change.square_metres for change in group))
+            where = "the largest at" if group[1:] else "at"
+            detail = "{}, {} {:.5f}, {:.5f}".format(size, where, *first.subject.location)
+        else:
+            detail = f"{tally(group)}{', such as' if group[1:] else ':'} {first.subject.address}"
+        print(f"  {printable(first.handover())}\n    {printable(detail)}")
+    if more := len(ordered[_HANDOVERS:]):
+        print(f"  and {more:,} more pairs of agencies")
+    return len(changes) > len(ordered[:_HANDOVERS])
+
+
+def _print_some(changes: "list[Change]") -> bool:
+    for change in changes[:_EXAMPLES]:
+        print(f"  {printable(change.subject.address)}")
+        if change.reason:
+            print(f"    {printable(change.reason)}")
+    if more := len(changes[_EXAMPLES:]):
+        print(f"  and {more:,} more")
+    return bool(more)

@@ -1,0 +1,1 @@
+"""What a new delivery, or a later date, changes for callers."""
