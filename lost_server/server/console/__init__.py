@@ -1,0 +1,1 @@
+"""The page at / that shows where a call goes, and why."""
