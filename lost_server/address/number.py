@@ -28,3 +28,10 @@ def number_text(prefix: str, number: str, suffix: str) -> str:
     """The three parts as people write them: N1200, 12A, 12 1/2."""
     apart = number and suffix and (suffix[0].isdecimal() or (suffix.isalpha() and len(suffix) > 2))
     return f"{prefix}{number}{' ' if apart else ''}{suffix}"
+
+
+def ungrouped(cell: str) -> str:
+    """1200 for the 1,200 or 1.200 that a spreadsheet makes of it. Other text is unchanged."""
+    if cell.isdecimal():
+        return str(int(cell)) if len(cell) < 10 and not cell.isascii() else cell
+    return re.sub(r"\D", "", cell) if re.fullmatch(r"[1-9]\d{0,2}([,.' ]\d{3})+", cell) else cell

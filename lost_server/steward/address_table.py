@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from lost_server.address.forms import standard_form
 from lost_server.address.line import address_text, parse_line
+from lost_server.address.number import ungrouped
 from lost_server.address.text import plain_words
 from lost_server.model.civic import ELEMENT, ELEMENTS, CivicAddress, Part
 from lost_server.model.errors import InputError
@@ -164,6 +165,8 @@ def _is_nena_form(table: Table, columns: dict[str, int]) -> bool:
 
 def _value(element: str, cell: str) -> str:
     value = "" if cell.lower() in ("<null>", "null") else " ".join(cell.split())
+    if element in ("HNO", "PC"):
+        value = ungrouped(value)
     if element in ("HNO", "PC") and value.removesuffix(".0").isdecimal():
         value = value.removesuffix(".0")
         if element == "PC":  # a spreadsheet drops its leading zero
@@ -172,30 +175,29 @@ def _value(element: str, cell: str) -> str:
 
 
 def _joined(values: dict[str, str]) -> str:
-    """One line that holds the county too, which `address_text` gives only for want of a town."""
     front = address_text(CivicAddress({e: v for e, v in values.items() if e not in _PLACES}))
-    return _extended(front, {e: v for e, v in values.items() if e in _PLACES}, check=False)
+    return front and ", ".join([front, *_place_parts(values)])
 
 
-def _extended(text: str, values: dict[str, str], check: bool = True) -> str:
+def _extended(text: str, values: dict[str, str]) -> str:
     """The line, and whatever the other columns add to it."""
-    if not values or not text:
+    if not values:
         return text
-    own = parse_line(text).values if check else {}
-    if "A3" in own and "," not in text and "PC" not in own:  # the street's last word, perhaps
-        words, town = plain_words(text), plain_words(values.get("A3") or values.get("PCN", ""))
-        own = own if town and " ".join(town) in " ".join(words[2:]) else {}
-    if own.keys() & {"A3", "A1", "PC"}:
+    own = parse_line(text).values
+    # Without a comma, what looks like a town or a state may be the street's last word.
+    town = plain_words(own.get("A3", ""))
+    if town and ("," in text or "PC" in own or town == plain_words(_town(values))):
         return text
     units = {e: values[e] for e in _UNITS if e in values and e not in own}
-    town = values.get("A3", "")
-    if town.lower() in ("", "unincorporated"):
-        town = values.get("A4") or values.get("PCN", "")
-    parts = (
-        text,
-        address_text(CivicAddress(units)),
-        town,
-        standard_form("A2", values.get("A2", ""), values.get("A1", "")),
-        " ".join(values[element] for element in ("A1", "PC") if element in values),
-    )
-    return ", ".join(filter(None, parts))
+    return ", ".join(filter(None, (text, address_text(CivicAddress(units)), *_place_parts(values))))
+
+
+def _town(values: dict[str, str]) -> str:
+    names = (values.get(element, "") for element in ("A3", "A4", "PCN"))
+    return next((name for name in names if name.lower() not in ("", "unincorporated")), "")
+
+
+def _place_parts(values: dict[str, str]) -> list[str]:
+    county = standard_form("A2", values.get("A2", ""), values.get("A1", ""))
+    state = " ".join(values[element] for element in ("A1", "PC") if element in values)
+    return list(filter(None, (_town(values), county, state)))

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lost_server.address.line import readings
-from lost_server.address.number import number_text, split_number
+from lost_server.address.number import number_text, split_number, ungrouped
 from lost_server.model.errors import InputError
 from lost_server.settings.table_file import Table, read_table
 
@@ -119,7 +119,7 @@ def _with_number(record: LegacyRecord, cells: dict[str, str]) -> LegacyRecord:
         cells = {"prefix": "", "suffix": ""} | {
             "number": number_text(*(values.get(name, "") for name in ("HNP", "HNO", "HNS")))
         }
-    if not (number := split_number(cells["number"])):
+    if not (number := split_number(ungrouped(cells["number"]))):
         fault = "is not an address number" if cells["number"] else "is empty"
         return record._replace(fault=f"The house number {fault}.")
     prefix, value, suffix = number
@@ -129,7 +129,7 @@ def _with_number(record: LegacyRecord, cells: dict[str, str]) -> LegacyRecord:
 
 
 def _with_range(record: LegacyRecord, cells: dict[str, str]) -> LegacyRecord:
-    ends = [cells["low"], cells["high"]]
+    ends = [ungrouped(cells["low"]), ungrouped(cells["high"])]
     if all(end.removesuffix(".0").strip("0") in ("", "-1", "-9") for end in ends):
         return record
     low, high = map(split_number, ends)

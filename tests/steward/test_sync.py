@@ -41,6 +41,7 @@ def miss(tmp_path, layers, header, row):
         ("101,1099,O,,MAIN ST,ALDER,1111", None),  # across six segments
         ("100,1099,B,,MAIN ST,ALDER,01111", None),
         ("100.0,198.0,E,N,CENTER AVE,alder,1111", None),
+        ('"1,000",1.098,E,,MAIN ST,ALDER,1111', None),
         ("198,100,E,,MAIN ST,ALDER,1111", None),
         (",,,,MAIN ST,ALDER,1111", None),
         ("100,198,E,,MAIN STREET,ALDER,1111", "street"),

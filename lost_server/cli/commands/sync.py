@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lost_server.cli.options import DataOption, JsonOption, SampleOption, data_paths
+from lost_server.cli.summary import printable, progress
 from lost_server.cli.table_options import EncodingOption, SheetOption
 from lost_server.model.errors import InputError
 
@@ -51,7 +52,12 @@ def command(
     if out:
         check_output(out, [path, *data_files(settings)])
     table = read_legacy_table(path, msag is not None, encoding, sheet)
-    result = synchronize(table, load(settings), time.time())
+    with progress() as step:
+        layers = load(settings, step)
+        step("Matching records")
+        result = synchronize(table, layers, time.time())
+    if lost := sum(sum(layer.left_out.values()) for layer in layers.summary):
+        result.notes.append(f"GIS records left out: {lost:,}. lost-server inspect says why.")
     for note in result.notes:
         print(note, file=sys.stderr)
     if as_json:
@@ -86,6 +92,7 @@ def _print_summary(result: "SyncResult", kind: str, hint: bool) -> None:
         if failures:
             print(f"\n{reason}: {len(failures):,}")
         for record, miss in failures[:_EXAMPLES]:
-            print(f"  row {record.line}: {record.text()}\n    {miss.message}")
+            print(f"  row {record.line}: {printable(record.text())}")
+            print(f"    {printable(miss.message)}")
         if more := len(failures[_EXAMPLES:]):
             print(f"  and {more:,} more{'; --out misses.xlsx lists them all' if hint else ''}")

@@ -1,0 +1,22 @@
+"""Validates addresses against local data, with the router that the server itself asks."""
+
+from lost_server.model.services import service_order
+from lost_server.routing.router import Router
+from lost_server.steward.address_table import Question
+from lost_server.steward.verdicts import Verdict, empty_verdict
+
+
+def local_verdict(router: Router, question: Question, time: float) -> Verdict:
+    text, address = question
+    if address:
+        validation = router.validate(address, time)
+    else:
+        validation, address = router.validate_line(text, time), router.read_line(text, time)
+    if not address.values:
+        return empty_verdict(text)
+    responders = router.responders(address, time)
+    responders.sort(key=lambda responder: service_order(responder.mapping.service))
+    mappings = tuple(responder.mapping for responder in responders)
+    doubt = next((responder.doubt for responder in responders if responder.doubt), "")
+    notes = (f"The route is only a fallback. {doubt}",) if doubt else ()
+    return Verdict(text, address, validation, mappings, notes)
