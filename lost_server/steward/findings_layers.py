@@ -10,6 +10,7 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from lost_server.model.errors import InputError
 from lost_server.steward.findings import Finding
 from lost_server.steward.table_output import replacing
 
@@ -19,7 +20,20 @@ _SHAPE_LAYERS = (
     ("finding_lines", "MultiLineString", shapely.multilinestrings),
     ("finding_areas", "MultiPolygon", shapely.multipolygons),
 )
+LAYER_NAMES = ("findings", *(name for name, _, _ in _SHAPE_LAYERS), "finding_features")
 _MOST_IDS = 20  # in one cell; the table finding_features has them all
+
+
+def check_replaceable(path: Path) -> None:
+    """Only earlier findings may be overwritten: any other GeoPackage is somebody's data."""
+    if not path.exists() or not path.stat().st_size:
+        return
+    try:
+        ours = set(pyogrio.list_layers(path)[:, 0]) <= set(LAYER_NAMES)
+    except pyogrio.errors.DataSourceError:
+        ours = False
+    if not ours:
+        raise InputError(f"{path} holds other data, which would be lost. Choose another name.")
 
 
 def write_findings_layers(path: Path, findings: Sequence[Finding]) -> None:

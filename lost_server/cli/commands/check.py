@@ -26,12 +26,16 @@ def command(
 
     Exit status 1 means that there is a critical finding.
     """
-    from lost_server.cli.summary import progress
+    from lost_server.cli.summary import printable, progress
     from lost_server.gis.load import load_delivery
     from lost_server.settings.load import load_settings
     from lost_server.steward.checks import run_checks
     from lost_server.steward.findings import findings_document, is_accepted, summary_text
-    from lost_server.steward.findings_layers import write_findings_layers
+    from lost_server.steward.findings_layers import (
+        LAYER_NAMES,
+        check_replaceable,
+        write_findings_layers,
+    )
     from lost_server.steward.report import write_findings_page
     from lost_server.steward.table_output import check_output, data_files
 
@@ -40,9 +44,21 @@ def command(
     for path, suffixes in ((html, [".html", ".htm"]), (gpkg, [".gpkg"])):
         if path:
             check_output(path, [*paths, *data_files(settings)], suffixes)
+    if gpkg:
+        check_replaceable(gpkg)
     with progress() as report:
         delivery = load_delivery(settings, report)
         findings = run_checks(delivery, settings, progress=report)
+    used = [table for table in delivery.tables if table.kind]
+    standards = dict.fromkeys(table.profile.title for table in used if table.profile)
+    against = f" against {' and '.join(standards)}" if standards else ", in no known data model"
+    print(
+        f"Checked {len(used)} {'layer' if len(used) == 1 else 'layers'}{against}.", file=sys.stderr
+    )
+    for table in delivery.tables:
+        if not table.kind and table.layer not in LAYER_NAMES:
+            why = " ".join(table.notes)
+            print(printable(f"Not checked: {table.source}, {table.layer}. {why}"), file=sys.stderr)
     if as_json:
         print(json.dumps(findings_document(findings), ensure_ascii=False))
     else:

@@ -8,12 +8,14 @@ import pandas as pd
 import shapely
 
 from lost_server.index.arrays import Array
-from lost_server.steward.checks.lifetimes import alive, contemporaries, groups, meeting
+from lost_server.model.services import family
+from lost_server.steward.checks.keys import derived
+from lost_server.steward.checks.lifetimes import HORIZON, alive, contemporaries, groups, meeting
 from lost_server.steward.checks.plane import gathered, near
 from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.sheets import Sheet
+from lost_server.steward.checks.sheets import PRIMARY_SERVICES, Sheet
 from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import amount, counted, listed
+from lost_server.steward.checks.wording import amount, counted, day, listed
 
 _HAIRLINE = 0.05  # metres: anything thinner comes from rounding coordinates
 _WIDEST_CRACK = 100  # metres between neighbours, where no outline tells what should be covered
@@ -61,7 +63,11 @@ def overlaps(data: Scope) -> Iterator[Fault]:
             if not len(pieces):
                 continue
             pair = polygons.iloc[[one, other]]
-            names = listed(pair.name) if pair.name.nunique() > 1 else f"two of {pair.name.iloc[0]}"
+            names = (
+                listed(pair.name)
+                if pair.name.nunique() > 1
+                else f"two polygons of {pair.name.iloc[0]}"
+            )
             text = f"of {names}. Trim one of the polygons to remove"
             for fault in _by_size(data, pair, pieces, at, "overlap", text):
                 minor = sheet.kind == "municipalities"
@@ -104,6 +110,35 @@ def no_uri(data: Scope) -> Iterator[Fault]:
         severity = "critical" if table.requires("ServiceURI") else None
         ids, at = [row.id for row in rows], min(row.start for row in rows)
         yield Fault(rows[0].table, ids, message, gathered(shapes.values()), at, severity)
+
+
+def lapsed(data: Scope) -> Iterator[Fault]:
+    """Polygons that expire with no successor, where nothing is left to show it as a gap."""
+    survey, layers = data.all, data.all.layers
+    services = derived([layers.boundaries.ServiceURN], family)
+    kinds = [(layers.provisioning, "")]
+    kinds += [(layers.boundaries[services == service], service) for service in PRIMARY_SERVICES]
+    gaps = shapely.STRtree(np.concatenate([[], *(found[2] for found in data.once(_uncovered))]))
+    for layer, service in kinds:
+        kind = "boundaries" if service else "provisioning"
+        sheet = next((s for s in survey.sheets if (s.kind, s.service) == (kind, service)), None)
+        if sheet is not None and sheet is not survey.extent:
+            continue
+        polygons = data.subject(survey.shaped(layer))
+        ending = (polygons.start < polygons.end) & (polygons.end < survey.now + HORIZON)
+        for row in polygons[ending].itertuples():
+            covered = sheet.union(max(row.end, survey.now)) if sheet else shapely.Polygon()
+            bare = shapely.difference(row.shape, covered)
+            spot = bare.point_on_surface()
+            if bare.area > row.shape.area / 2 and not len(gaps.query(spot, "intersects")):
+                tense = "expires" if row.end > survey.now else "expired"
+                message = (
+                    f"A polygon {tense} on {day(row.end)} and none takes its place, which leaves "
+                    f"{amount(survey.plane.square_metres(bare))} square metres without a "
+                    f"{PRIMARY_SERVICES.get(service, kind)} boundary. Clear Expire or add a successor."
+                )
+                severity = "warning" if sheet else None  # the area may have been handed over
+                yield Fault(row.table, [row.id], message, bare, severity=severity, spot=spot)
 
 
 def _uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:

@@ -12,7 +12,7 @@ from lost_server.address.street import direction, street_words
 from lost_server.index.centerlines import STEP_METRES
 from lost_server.steward.checks.geocoding import geocoded, nearest_road
 from lost_server.steward.checks.lifetimes import groups, meeting
-from lost_server.steward.checks.places import misplaced_points, misplaced_sides
+from lost_server.steward.checks.places import crossings, misplaced_points, misplaced_sides
 from lost_server.steward.checks.plane import beside, gathered
 from lost_server.steward.checks.registry import Fault, check
 from lost_server.steward.checks.survey import Scope
@@ -21,6 +21,7 @@ from lost_server.steward.checks.wording import SIDE_NAMES, amount, listed, quote
 _CORNER_LOT = 25  # metres that a building may stand past the end of its block
 _LONG_DRIVE = 500  # metres that it may stand past a dead end
 _NEXT_BLOCK = 1000  # numbers: a neighbour farther off in the sequence is on another grid
+_END_WAYS = (("head", -1), ("tail", 1))
 
 
 @check("match-street", "warning")
@@ -110,9 +111,12 @@ def route(data: Scope) -> Iterator[Fault]:
     """Address points that route to another agency than their number does along the road."""
     matched = data.subject(data.once(_diagnosed))
     matched = matched[matched.match >= 0]
-    lanes = data.all.lanes[["shape", "from_number", "to_number", "leftward"]].iloc[matched.match]
-    low, span = lanes.from_number.to_numpy(), (lanes.to_number - lanes.from_number).to_numpy()
-    fraction = np.where(span == 0, 0.5, (matched.number.to_numpy() - low) / np.where(span, span, 1))
+    lanes = data.all.lanes[["position", "shape", "leftward"]].iloc[matched.match]
+    sides = data.all.sides[["low", "high", "from_number", "to_number"]].iloc[lanes.position]
+    low, high, start, end = sides.to_numpy().T
+    # Where the server puts a number that has no point.
+    fraction = (matched.number.to_numpy() - low + 1) / (high - low + 2)
+    fraction = np.where((start > end) & (end >= 0), 1 - fraction, fraction)
     spots = beside(lanes["shape"].to_numpy(), fraction, lanes.leftward.to_numpy() * STEP_METRES)
     tree, found = shapely.STRtree(spots), []
     services = [sheet for sheet in data.all.sheets if sheet.kind == "boundaries"]
@@ -121,8 +125,9 @@ def route(data: Scope) -> Iterator[Fault]:
         theirs = sheet.holders(tree, matched["at"].to_numpy())
         owner, names = sheet.polygons.owner.to_numpy(), sheet.polygons.name.to_numpy()
         differs = (own >= 0) & (theirs >= 0) & (owner[own] != owner[theirs])
-        # A point on the wrong block or side is reported as that, unless its call is at stake.
-        differs &= sheet.routes_calls | (matched.fault == "").to_numpy()
+        # A wrong block or side, or a missing split, is reported as that unless a call is at stake.
+        unsplit = matched.road.isin(data.once(crossings)[id(sheet)].record)
+        differs &= sheet.routes_calls | ((matched.fault == "") & ~unsplit).to_numpy()
         agencies = {"own": names[own[differs]], "theirs": names[theirs[differs]]}
         found.append(matched[differs].assign(**agencies, label=sheet.label))
     if not found:
@@ -176,10 +181,8 @@ def _flipped(data: Scope) -> Any:
     step = trend.along.diff()[(trend.match.diff() == 0) & (trend.number != 0)]
     steps = np.sign(step[step != 0]).groupby(trend.road).agg(["max", "size"])
     by_points = steps.index[(steps["max"] < 0) & (steps["size"] >= 2)]
-    return votes.index[votes < 0].union(by_points.difference(votes.index))
-
-
-_END_WAYS = (("head", -1), ("tail", 1))
+    flipped = votes.index[votes < 0].union(by_points.difference(votes.index))
+    return flipped.difference(lanes.record[lanes.way < 0])  # there the range is what is reversed
 
 
 def _diagnosed(data: Scope) -> pd.DataFrame:

@@ -64,12 +64,10 @@ def road_outside(data: Scope) -> Iterator[Fault]:
 @check("road-crosses-boundary", "critical")
 def road_crosses_boundary(data: Scope) -> Iterator[Fault]:
     """A road that runs from one agency's area or municipality into another without a split."""
-    roads = data.roads
-    tree = shapely.STRtree(roads["shape"].to_numpy())
-    crossings = [_crossings(data, sheet, roads, tree) for sheet in data.all.sheets]
-    if not crossings:
+    if not data.all.sheets:
         return
-    found = pd.concat(crossings).sort_values(["critical", "at"], ascending=[False, True])
+    found = data.subject(pd.concat(data.once(crossings).values()))
+    found = found.sort_values(["critical", "at"], ascending=[False, True])
     for rows in groups(found, ["record"]):
         road = rows[0]
         borders = [row for row in rows if row.at == road.at]
@@ -213,8 +211,15 @@ def _outside(
         yield Fault(first.table, [row.id for row in rows], message, shape, first.at)
 
 
-def _crossings(data: Scope, sheet: Sheet, roads: pd.DataFrame, tree: Any) -> pd.DataFrame:
-    """Roads that are well inside an owner's area and also well outside it."""
+def crossings(data: Scope) -> dict[int, pd.DataFrame]:
+    """By the id of each sheet: roads that are well inside an owner's area and well outside it."""
+    return {
+        id(sheet): _crossings(sheet, data.all.roads, data.all.road_tree)
+        for sheet in data.all.sheets
+    }
+
+
+def _crossings(sheet: Sheet, roads: pd.DataFrame, tree: Any) -> pd.DataFrame:
     merged = [
         (rows[0].owner, rows[0].name, rows[0].start, rows[0].end, [row.shape for row in rows])
         for rows in groups(sheet.polygons, ["owner", "start", "end"])

@@ -9,6 +9,7 @@ import shapely
 
 from lost_server.gis.layers import FIELDS
 from lost_server.index.arrays import Array
+from lost_server.steward.checks.boundaries import lapsed
 from lost_server.steward.checks.keys import combined
 from lost_server.steward.checks.lifetimes import HORIZON, contemporaries, groups
 from lost_server.steward.checks.plane import gathered
@@ -46,7 +47,7 @@ def duplicate_ids(data: Scope) -> Iterator[Fault]:
 
 @check("date-order", "critical")
 def date_order(data: Scope) -> Iterator[Fault]:
-    """A record that expires before it takes effect, or before its successor does."""
+    """A record expires before it or its successor takes effect, or a boundary has no successor."""
     records = data.subject(data.once(_every_record))
     for rows in groups(records[records.end <= records.start], ["table", "start", "end"]):
         first = rows[0]
@@ -55,6 +56,8 @@ def date_order(data: Scope) -> Iterator[Fault]:
             f"not after Effective {day(first.start)}. Correct one of the dates."
         )
         yield about(data, data.all.tables[first.table], np.array([r.row for r in rows]), message)
+
+    yield from lapsed(data)
 
     tables = data.all.tables
     holes: dict[tuple[int, float, float], dict[int, tuple[int, int]]] = {}
@@ -98,7 +101,7 @@ def orphans(data: Scope) -> Iterator[Fault]:
     layers, never = data.all.layers, data.all.now + HORIZON
     last = layers.roads.Expire.groupby(layers.roads.NGUID).max()
     aliases = data.all.records(layers.aliases)
-    aliases["at"] = layers.aliases.RCL_NGUID.astype("str").map(last).clip(lower=data.all.now)
+    aliases["at"] = last.reindex(layers.aliases.RCL_NGUID).clip(lower=data.all.now).to_numpy(float)
     outliving = data.subject(aliases[aliases["at"] < aliases.end.clip(upper=never)])
     for found in groups(outliving, ["table", "at"]):
         first = found[0]

@@ -227,7 +227,7 @@ class Survey:
         layer, kept = layer.assign(Effective=start, Expire=end), (start < end) & (start < never)
         return layer if kept.all() else layer[kept].reset_index(drop=True)
 
-    def _shaped(self, layer: pd.DataFrame) -> pd.DataFrame:
+    def shaped(self, layer: pd.DataFrame) -> pd.DataFrame:
         shapes = self.plane.from_degrees(layer.geometry.to_numpy())
         return self.records(layer).assign(shape=pd.Series(shapes, dtype=object))
 
@@ -249,7 +249,7 @@ class Survey:
         )
 
     def _centerlines(self) -> pd.DataFrame:
-        roads = self._shaped(self._roads)
+        roads = self.shaped(self._roads)
         ends = shapely.line_interpolate_point(
             roads["shape"].to_numpy(), [[0], [1]], normalized=True
         )
@@ -266,7 +266,7 @@ class Survey:
             ("municipalities", layers.municipalities, "A3"),
         ):
             if len(layer := self._current(layer, kind)):
-                polygons = self._shaped(layer)
+                polygons = self.shaped(layer)
                 names = layer[field].to_numpy(object)
                 owner = numbered(derived([layer[field]], fold))[0]
                 names = np.where(names == "", polygons.id, names)
@@ -277,7 +277,7 @@ class Survey:
                 layer = layer.reset_index(drop=True)
                 # Beats of one agency may differ in name, and still take the same calls.
                 owner = _derived(layer, ("ServiceURI", "DsplayName"), lambda u, n: u or fold(n))
-                polygons = self._shaped(layer).assign(
+                polygons = self.shaped(layer).assign(
                     name=layer.DsplayName.to_numpy(object),
                     uri=layer.ServiceURI.to_numpy(object),
                     owner=numbered(owner)[0],
