@@ -230,7 +230,7 @@ def addresses(annexed: bool) -> Iterator[tuple[str, Feature]]:
                 continue
             number = road.first + offset
             point = road.beside(offset // 2 * 2 / road.per_step, "RL"[number % 2])
-            fields = {"AddNum_Pre": road.prefix, "Add_Number": number} | street(road.name)
+            fields: Fields = {"AddNum_Pre": road.prefix, "Add_Number": number} | street(road.name)
             fields |= place(point, annexed) | {"Placement": "Structure"}
             key = (road.start, fields["St_Name"], number)
             for count, special in enumerate(SPECIAL.get(key, [{}])):
@@ -256,7 +256,7 @@ def records(
     """A feature that the annexation changes expires then, and has a successor."""
     later = dict(after)
     for name, feature in before:
-        versions = [(name, feature, {})]
+        versions: list[tuple[str, Feature, Fields]] = [(name, feature, {})]
         if later.get(name, feature) != feature:
             versions = [
                 (name, feature, {"Expire": ANNEXATION}),
