@@ -48,12 +48,12 @@ def test_a_file_may_be_a_pidf_lo(tmp_path, encoding):
 
 
 def test_a_url_answers_as_the_data_does():
-    with serving("--sample") as server:
+    with serving("--sample") as url:
         for location in (
             ["--point", "44.052,-90.125"],
             ["--address", "150 Orchard Lane, Alder, WI"],
         ):
-            done = run("query", "--url", server.url, *location, "--as-of", "2040-01-01")
+            done = run("query", "--url", url, *location, "--as-of", "2040-01-01")
             assert (done.returncode, done.stdout.split()[2]) == (0, "sip:alder@psap.sample.example")
 
 

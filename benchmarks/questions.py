@@ -1,0 +1,60 @@
+"""The queries that are timed. No two are the same."""
+
+import random
+
+import numpy as np
+
+from benchmarks.state import State
+from lost_server.model.civic import CivicAddress
+from lost_server.model.queries import FindService
+from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point
+
+
+def points(places: np.ndarray) -> list[FindService]:
+    return [FindService(Point(y, x)) for x, y in places.round(7).tolist()]
+
+
+def circles(places: np.ndarray) -> list[FindService]:
+    rng = random.Random(3)
+    shapes = (Circle(y, x, round(rng.uniform(10, 500), 1)) for x, y in places.round(7).tolist())
+    return [FindService(shape) for shape in shapes]
+
+
+def ellipses(places: np.ndarray) -> list[FindService]:
+    rng = random.Random(4)
+    return [
+        FindService(
+            Ellipse(y, x, rng.uniform(300, 1500), rng.uniform(110, 300), rng.uniform(0, 180))
+        )
+        for x, y in places.tolist()
+    ]
+
+
+def arc_bands(places: np.ndarray) -> list[FindService]:
+    rng = random.Random(5)
+    return [
+        FindService(
+            ArcBand(y, x, rng.uniform(200, 900), rng.uniform(1000, 3000), rng.uniform(0, 360), 180)
+        )
+        for x, y in places.tolist()
+    ]
+
+
+def valid_addresses(state: State, count: int) -> list[FindService]:
+    rows = state.asked.drop(columns="uri").head(count).to_dict("records")
+    addresses = (CivicAddress({n: v for n, v in row.items() if v}) for row in rows)
+    return [FindService(address, validate=True, want_similar=True) for address in addresses]
+
+
+def invalid_addresses(valid: list[FindService]) -> list[tuple[str, FindService]]:
+    """With the wrong element: a misspelt street, a wrong type and a wrong number in turn."""
+    queries = []
+    for turn, query in enumerate(valid):
+        values = query.location.values
+        name, wrong = [
+            ("RD", values["RD"][:-1] + "z"),
+            ("STS", "Boulevard"),
+            ("HNO", str(int(values["HNO"]) + 5000)),
+        ][turn % 3]
+        queries.append((name, query._replace(location=CivicAddress(values | {name: wrong}))))
+    return queries
