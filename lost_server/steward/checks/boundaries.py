@@ -43,7 +43,10 @@ def coverage(data: Scope) -> Iterator[Fault]:
         for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[~enclosed]):
             assert extent is not None
             beside = f", beside {listed(neighbours.name)}" if len(neighbours) else ""
-            text = f"of the {extent.label} boundary uncovered{beside}. Extend a polygon to cover"
+            text = (
+                f"of the {extent.label} boundary with no {sheet.label} polygon{beside}. "
+                "Extend a polygon to cover"
+            )
             table = sheet.polygons.table.iloc[0]
             for fault in _by_size(data, neighbours, shapes, at, "piece", text, table):
                 yield fault if extent.kind == "provisioning" else fault._replace(severity="warning")
@@ -79,6 +82,8 @@ def unmerged(data: Scope) -> Iterator[Fault]:
     """Polygons with the same attributes that are not one multipart polygon."""
     for sheet in data.all.distinct_sheets:
         for number, polygons in data.subject(sheet.polygons).groupby("table"):
+            if polygons.owner.is_unique:
+                continue
             twin = data.all.tables[number].attribute_groups[polygons.row.to_numpy()]
             together = contemporaries(polygons.assign(twin=twin), ["twin"])
             for rows in groups(together, ["twin", "at"]):
@@ -135,7 +140,8 @@ def lapsed(data: Scope) -> Iterator[Fault]:
                 message = (
                     f"A polygon {tense} on {day(row.end)} and none takes its place, which leaves "
                     f"{amount(survey.plane.square_metres(bare))} square metres without a "
-                    f"{PRIMARY_SERVICES.get(service, kind)} boundary. Clear Expire or add a successor."
+                    f"{PRIMARY_SERVICES.get(service, kind)} boundary. "
+                    "Clear Expire, or add a successor."
                 )
                 severity = "warning" if sheet else None  # the area may have been handed over
                 yield Fault(row.table, [row.id], message, bare, severity=severity, spot=spot)
@@ -150,8 +156,13 @@ def _uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
             continue
         bounded = extent is not None and sheet is not extent
         instants = {*sheet.instants(now), *(extent.instants(now) if extent else [])}
+        tables = [data.all.tables[number] for number in sheet.polygons.table.unique()]
+        unloaded = [shape for table in tables for shape in table.left_out_shapes()]
+        unloaded = [shapely.make_valid(data.all.plane.from_degrees(shape)) for shape in unloaded]
         for at in sorted(instants):
-            covered = sheet.union(at)
+            covered = (
+                shapely.union_all([sheet.union(at), *unloaded]) if unloaded else sheet.union(at)
+            )
             outline = extent.union(at) if extent and bounded else _closed(covered)
             pieces = _pieces(shapely.difference(outline, covered))
             edges = shapely.boundary(pieces)
@@ -183,7 +194,7 @@ def _is_inlet(sheet: Sheet, at: float, piece: Any, covered: Any) -> bool:
         return False
     shapes = sheet.shapes[alive(sheet.polygons, at)]
     shapes = shapes[shapely.intersects(shapely.envelope(shapes), piece.envelope.buffer(1))]
-    longest = max(_edge_along(piece.boundary, shape).length for shape in shapes)
+    longest = max((_edge_along(piece.boundary, shape).length for shape in shapes), default=0)
     return bool(longest > (1 - _OPEN_SHARE) * piece.length * 0.9)
 
 

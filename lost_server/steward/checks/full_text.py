@@ -39,6 +39,8 @@ def address_text(data: Scope) -> Iterator[Fault]:
 
 def _street_names(data: Scope, table: Table) -> Iterator[Fault]:
     rows = _comparable(data, table, "FullStreetName")
+    if not len(rows):
+        return
     whole = _text(table, rows, ["FullStreetName"], _squeezed)
     for fields in (STREET_FIELDS, _SHORT_STREET):
         differs = whole != _text(table, rows, fields, _squeezed)
@@ -49,6 +51,8 @@ def _street_names(data: Scope, table: Table) -> Iterator[Fault]:
 
 def _addresses(data: Scope, table: Table) -> Iterator[Fault]:
     rows = _comparable(data, table, "FullAddress")
+    if not len(rows):
+        return
     rows = rows[_text(table, rows, ["Add_Number"], joined) != ""]
     whole = table.mapped("FullAddress").iloc[rows].to_numpy(object)
     number = _text(table, rows, _NUMBER, lambda prefix, *rest: prefix + joined(*rest))
@@ -77,6 +81,8 @@ def _agrees(whole: str, parts: str, short: str, other_words: frozenset[str]) -> 
 
 def _comparable(data: Scope, table: Table, field: str) -> Array:
     """Where the parts are empty, they are made from the whole."""
+    if field not in table.delivered.mapped:
+        return np.empty(0, int)
     filled = (table.mapped(field) != "") & (table.mapped("St_Name") != "")
     return data.subject_rows(table, np.flatnonzero(filled.to_numpy() & table.submitted()))
 

@@ -46,6 +46,10 @@ def zone(data: Scope) -> Iterator[Fault]:
         wrong = data.once(misplaced)
         found = found[~found[column].isin(wrong.record[wrong.field == "A3"])]
     survey = data.all
+    for field in ("A1", "A2", "A3"):  # an empty one that is mandatory is reported as that
+        strict = [table.number for table in survey.tables if table.requires(field)]
+        empty = (survey.point_values(field).iloc[found.record] == "").to_numpy()
+        found = found[~(empty & found.table.isin(strict))]
     for rows in groups(found, ["table", "street", "place", "at"]):
         first = rows[0]
         sides = (first.road, first.road + len(survey.roads))

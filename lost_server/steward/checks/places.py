@@ -213,13 +213,11 @@ def _outside(
 
 def crossings(data: Scope) -> dict[int, pd.DataFrame]:
     """By the id of each sheet: roads that are well inside an owner's area and well outside it."""
-    return {
-        id(sheet): _crossings(sheet, data.all.roads, data.all.road_tree)
-        for sheet in data.all.sheets
-    }
+    return {id(sheet): _crossings(data, sheet) for sheet in data.all.sheets}
 
 
-def _crossings(sheet: Sheet, roads: pd.DataFrame, tree: Any) -> pd.DataFrame:
+def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
+    roads, tree = data.all.roads, data.all.road_tree
     merged = [
         (rows[0].owner, rows[0].name, rows[0].start, rows[0].end, [row.shape for row in rows])
         for rows in groups(sheet.polygons, ["owner", "start", "end"])
@@ -231,15 +229,22 @@ def _crossings(sheet: Sheet, roads: pd.DataFrame, tree: Any) -> pd.DataFrame:
     area, road = tree.query(shapely.buffer(shapes, -TOLERANCE, quad_segs=2), "intersects")
     at = meeting(areas.iloc[area], roads.iloc[road])
     leaves = ~np.isnan(at) & ~shapely.covers(grown[area], roads["shape"].to_numpy()[road])
+    if not leaves.any():
+        return roads[:0].assign(at=0.0, border="", edge=None, critical=False)
     found = areas.iloc[area[leaves]].assign(area=area[leaves], road=road[leaves], at=at[leaves])
     pairs = found.merge(found, on="road", suffixes=("", "_beyond"))
     at = np.maximum(pairs["at"], pairs.at_beyond)
     other = (pairs.owner < pairs.owner_beyond) & (at < np.minimum(pairs.end, pairs.end_beyond))
     pairs = pairs.assign(at=at)[other]
-    found = found.assign(name_beyond="")
-    # Where a layer need not fill the county, its outer edge is a border too.
-    open_land = not sheet.fills and sheet.kind != "provisioning"
-    found = pd.concat([pairs, found] if open_land else [pairs])
+    # Where a layer need not fill the county, its edge is a border too, but for the county's own.
+    if sheet.fills or sheet.kind == "provisioning":
+        found = pairs
+    else:
+        if extent := data.all.extent:
+            county = shapely.buffer(extent.union(data.all.now), TOLERANCE, quad_segs=2)
+            shapely.prepare(county)
+            found = found[shapely.covers(county, roads["shape"].to_numpy()[found.road])]
+        found = pd.concat([pairs, found.assign(name_beyond="")])
     found = found.sort_values("at", kind="stable").drop_duplicates("road")
     borders = [
         f"{sheet.label} boundary " + (f"between {one} and {two}" if two else f"of {one}")

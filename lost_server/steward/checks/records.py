@@ -78,21 +78,22 @@ def date_order(data: Scope) -> Iterator[Fault]:
 def orphans(data: Scope) -> Iterator[Fault]:
     """An alias, or an address point's reference, that names a record which is not there."""
     tables = data.all.tables
-    for field, kind, noun in (("RCL_NGUID", "roads", "road"), ("SSAP_NGUID", "addresses", "point")):
-        referring = [table for table in tables if field in table.delivered.mapped]
-        targets = [table.delivered.ids for table in tables if table.kind == kind]
-        if not referring or not targets:
-            continue
-        known = pd.concat([*targets, getattr(data.all.layers, kind).NGUID])
-        for table in (table for table in referring if table.kind != kind):
-            references = table.mapped(field)
-            names = references.cat.categories
-            unknown = ~names.isin(known) & ~names.isin(["", "NO_MATCH"])
-            rows = np.flatnonzero(unknown[references.cat.codes] & table.submitted())
+    roads = [table.delivered.ids for table in tables if table.kind == "roads"]
+    for table in tables:
+        issues = [i for i in table.delivered.issues if i.topic == "reference"]
+        dangling = {issue.field: issue.rows for issue in issues if issue.action == "left out"}
+        if table.kind == "addresses" and roads and "RCL_NGUID" in table.delivered.mapped:
+            named = table.mapped("RCL_NGUID").cat
+            known = named.categories.isin(pd.concat([*roads, pd.Series(["", "NO_MATCH"])]))
+            dangling["RCL_NGUID"] = np.flatnonzero(~known[named.codes] & table.submitted())
+        for field, rows in dangling.items():
+            # An empty reference is a missing value.
+            rows = rows[(table.mapped(field).iloc[rows] != "") | (not table.requires(field))]
             if len(rows := data.subject_rows(table, rows)):
+                values = listed(map(quoted, table.mapped(field).iloc[rows]), 3)
                 message = (
-                    f"{listed(table.sources(field))} of {counted(len(rows), 'record')} names no "
-                    f"{noun}: {listed(map(quoted, references.iloc[rows]), 3)}. "
+                    f"{listed(table.sources(field)) or field} of {counted(len(rows), 'record')} "
+                    f"names no {'road' if field == 'RCL_NGUID' else 'address point'}: {values}. "
                     "Correct the id, or remove what refers to it."
                 )
                 yield about(data, table, rows, message)

@@ -62,6 +62,8 @@ def is_supplied(survey: Survey, table: Table, column: str) -> bool:
     """Whether lost.toml or its agency table gives what the column would, for every record."""
     settings = survey.settings
     given = {key.lower() for s in settings.source for key in (*s.fields, *s.defaults)}
+    if not given and not settings.routing.agencies:
+        return False
     delivered = table.delivered.columns.get(column)
     for field in table.targets(column):
         named = {field.lower(), field.lower().removesuffix("_l").removesuffix("_r")}
@@ -80,7 +82,8 @@ def _is_there(survey: Survey, model: LayerModel) -> bool:
     tables = [table for table in survey.tables if table.delivered.count and table.kind]
     if model.urn:
         urns = {family(urn) for urn in survey.layers.boundaries.ServiceURN.unique()}
-        urns |= {family(table.model.urn or "") for table in tables if table.model}
+        for own in (table.model for table in tables if table.model):
+            urns |= {family(own.urn or ""), *(family(each.urn) for each in own.services.values())}
         return family(model.urn) in urns
     if model.kind == "unused":
         return any(table.model and table.model.names == model.names for table in tables)

@@ -26,7 +26,8 @@ class Sheet:
     @property
     def label(self) -> str:
         kinds = {"provisioning": "provisioning", "municipalities": "municipal", "zones": "ESN"}
-        return kinds.get(self.kind) or PRIMARY_SERVICES.get(self.service, self.service)
+        short = self.service.rpartition(":")[2].removeprefix("responder.")
+        return kinds.get(self.kind) or PRIMARY_SERVICES.get(self.service, short)
 
     @property
     def routes_calls(self) -> bool:

@@ -21,15 +21,15 @@ class Hole(NamedTuple):
 
 
 def bridged(layer: pd.DataFrame, kind: str, now: float) -> tuple[Array, list[Hole]]:
-    """Each record's Expire, put off until its successor starts, and the holes so closed."""
-    start, end = layer.Effective.to_numpy(), layer.Expire.to_numpy().copy()
+    """Each record's Effective, brought forward to its predecessor's end, and the holes so closed."""
+    start, end = layer.Effective.to_numpy().copy(), layer.Expire.to_numpy()
     sound = start < end
     # What starts years after a record has gone is no successor, and a past hole harms no call.
     retires = sound & (end > now - YEAR) & (end < now + HORIZON)
     planned = sound & (start > now) & (start < now + HORIZON)
     holes: list[Hole] = []
     if not (retires.any() and planned.any()):
-        return end, holes
+        return start, holes
     origins = layer[["Origin", "OriginRow"]].to_numpy()
     if kind in ("addresses", "roads"):
         pairs = (pair for key in _keys(layer, kind) for pair in _by_key(key, start, end, sound))
@@ -38,8 +38,8 @@ def bridged(layer: pd.DataFrame, kind: str, now: float) -> tuple[Array, list[Hol
     for old, new in pairs:
         if retires[old] and planned[new] and end[old] < start[new]:
             holes.append(Hole(tuple(origins[old]), tuple(origins[new]), end[old], start[new]))
-            end[old] = start[new]
-    return end, holes
+            start[new] = end[old]
+    return start, holes
 
 
 def _keys(layer: pd.DataFrame, kind: str) -> Iterator[Array]:

@@ -36,7 +36,7 @@ from lost_server.steward.checks.wording import listed
 
 Result = TypeVar("Result")
 
-_PLACE_FIELDS = ("A1", "A2", "A3")
+_PLACE_FIELDS = {"A1": "no state", "A2": "no county", "A3": "unincorporated"}  # when empty
 _ROAD_FIELDS = {element.point_field: element.road_field for element in ELEMENTS}
 _NODE = 0.05  # metres: ends that round to one multiple of it are one node
 
@@ -181,8 +181,8 @@ class Survey:
         return numbered(zones)[0]
 
     def place_text(self, values: Callable[[str], pd.Series], position: int) -> str:
-        names = [values(field).iat[position] for field in reversed(self._place_fields)]
-        return ", ".join(name or "unincorporated" for name in names)
+        names = {field: values(field).iat[position] for field in reversed(self._place_fields)}
+        return ", ".join(name or _PLACE_FIELDS[field] for field, name in names.items())
 
     def address_text(self, record: int) -> str:
         number = self._numbers[record]
@@ -220,10 +220,13 @@ class Survey:
 
     def _current(self, layer: pd.DataFrame, kind: str) -> pd.DataFrame:
         """The records that are or will be in effect, with their lifetimes cut to that."""
-        expire, holes = bridged(layer, kind, self.now)
+        effective, holes = bridged(layer, kind, self.now)
         self.holes += holes
         never = self.now + HORIZON
-        start, end = np.maximum(layer.Effective, self.now), np.where(expire < never, expire, np.inf)
+        start, end = (
+            np.maximum(effective, self.now),
+            layer.Expire.where(layer.Expire < never, np.inf),
+        )
         layer, kept = layer.assign(Effective=start, Expire=end), (start < end) & (start < never)
         return layer if kept.all() else layer[kept].reset_index(drop=True)
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,19 @@ class Table:
     def sources(self, field: str) -> list[str]:
         """The delivered columns that a canonical field is made from."""
         templates = self.delivered.fields.get(field, [])
-        return [column for template in templates for column in template_columns(template)]
+        columns = [column for template in templates for column in template_columns(template)]
+        for service in self.model.services.values() if self.model else ():
+            named = self.delivered.columns.items()
+            columns += [
+                own for name, own in named if f"{{{name}}}" in service.fields.get(field, "")
+            ]
+        return columns
+
+    def left_out_shapes(self) -> list[Any]:
+        """In degrees: polygons that have a fault of their own, and so are not in every service."""
+        shapes, issues = self.delivered.geometry, self.delivered.issues
+        rows = {row for issue in issues if issue.action == "left out" for row in issue.rows}
+        return [] if shapes is None else [shapes[row] for row in rows if shapes[row] is not None]
 
     def targets(self, column: str) -> list[str]:
         """The canonical fields that the standard makes from one of its columns."""

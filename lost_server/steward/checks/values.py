@@ -142,8 +142,8 @@ def _flaws(data: Scope) -> list[_Flaw]:
 
 def _column_flaws(table: Table, profile: Profile, name: str, column: str) -> Iterator[_Flaw]:
     rule, values, fields = table.columns[name], table.delivered.values[column], table.targets(name)
-    texts, codes = pd.Series(values.cat.categories, dtype="str"), values.cat.codes.to_numpy()
-    submitted, filled = table.submitted(fields[0]), (texts != "").to_numpy()
+    texts, codes = values.array.categories, values.array.codes
+    submitted, filled = table.submitted(fields[0]), texts != ""
     if rule.required and "ServiceURI" not in fields:  # which has a check of its own
         empty = submitted & ~filled[codes]
         if "Add_Number" in fields:  # a milepost stands in for it (Wyoming 3.2.5)
@@ -153,7 +153,9 @@ def _column_flaws(table: Table, profile: Profile, name: str, column: str) -> Ite
     if not filled.any():
         return
     for found, broken, problem, remedy in _broken_rules(profile, rule, fields, texts):
-        rows = np.flatnonzero(submitted & (np.asarray(broken, bool) & filled)[codes])
+        if not (broken := np.asarray(broken, bool) & filled).any():
+            continue
+        rows = np.flatnonzero(submitted & broken[codes])
         severity: Severity | None = "warning" if problem.startswith("looks") else None
         text = f"{column} {problem} in {{records}}. {remedy}"
         yield _Flaw(found, table, rows, text, column, severity)
@@ -167,7 +169,7 @@ def _column_flaws(table: Table, profile: Profile, name: str, column: str) -> Ite
 
 
 def _broken_rules(
-    profile: Profile, rule: Column, fields: list[str], texts: pd.Series
+    profile: Profile, rule: Column, fields: list[str], texts: pd.Index
 ) -> Iterator[tuple[str, object, str, str]]:
     """The check, which of the distinct values break it, the problem and the remedy."""
     if rule.type in ("integer", "real"):

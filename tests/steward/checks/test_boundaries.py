@@ -74,6 +74,11 @@ def test_boundary_gap_but_for_an_enclave_and_rounding(town):
     assert town.found() == []
 
 
+def test_boundary_gap_is_not_repeated_for_a_polygon_that_names_no_agency(town):
+    town["north"].update(DsplayName=None, Agency_ID=None, ServiceURI=None)
+    assert set(town.found()) == {"value-missing critical north"}
+
+
 def test_boundary_overlap(town):
     town["north"]["shape"] = box(0, 790, 2000, 1000)
     finding = town.only()

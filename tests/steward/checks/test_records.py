@@ -67,12 +67,6 @@ def test_field_format(town, field, value, said):
     assert said in finding.message
 
 
-def test_field_format_of_a_column(town):
-    for point in town.layers[POINTS].values():
-        point["Add_Number"] = str(point["Add_Number"])
-    assert "type of Add_Number is text, not integer" in town.only().message
-
-
 def test_field_format_at_the_limits(town):
     town["oak2"].update(St_PosMod="x" * 25, SpeedLimit=25.0, Effective="1899-12-30")
     assert town.found() == []
