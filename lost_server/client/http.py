@@ -116,7 +116,7 @@ class LostClient:
                 Problem.SERVER_TIMEOUT, f"{shown} did not answer within {timeout:.3g} s."
             ) from None
         except (aiohttp.ClientError, OSError, UnicodeError) as error:
-            raise LostError(Problem.SERVER_ERROR, f"{shown} {_explain(error, address)}") from None
+            raise LostError(Problem.SERVER_ERROR, f"{shown} {explain(error, address)}") from None
 
     async def _exchange(self, address: URL, shown: str, body: bytes) -> Reply:
         if self._session is None:
@@ -151,7 +151,8 @@ def parse_url(url: str) -> URL:
     raise InputError(f"{url!r} is not an HTTP URL, such as http://127.0.0.1:8080/lost.")
 
 
-def _explain(error: Exception, address: URL) -> str:
+def explain(error: Exception, address: URL) -> str:
+    """What went wrong, as the rest of a sentence that begins with the URL."""
     if isinstance(error, aiohttp.ClientConnectorCertificateError):
         reason = getattr(error.certificate_error, "verify_message", error.certificate_error)
         return f"has a certificate that is not trusted ({reason}). Check the host name and the CA."

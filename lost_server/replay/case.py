@@ -90,11 +90,3 @@ def xml_bytes(text: str) -> bytes:
     if declared and declared[2].lower() != "utf-8":
         text = _ENCODING.sub(r"\1UTF-8", text)
     return text.encode("utf-8", "replace")
-
-
-def xml_text(body: bytes) -> str:
-    """The document as text that `xml_bytes` turns into an equal one."""
-    try:
-        return body.decode("utf-16" if b"\0" in body[:8] else "utf-8-sig").strip()
-    except UnicodeDecodeError:
-        return etree.tostring(parse(body), encoding="unicode")

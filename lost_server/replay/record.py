@@ -7,10 +7,10 @@ from typing import Any
 from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.model.shapes import Circle, Point
 from lost_server.model.times import format_time
-from lost_server.replay.case import xml_text
 from lost_server.replay.expectations import recorded
 from lost_server.replay.keys import TABLE_KEYS
 from lost_server.replay.run import Result
+from lost_server.wire.document import xml_text
 
 
 def case_file(results: Iterable[Result]) -> str:
@@ -33,7 +33,7 @@ def table(results: Iterable[Result]) -> list[list[str]]:
 def _keys(result: Result, for_table: bool) -> dict[str, Any]:
     assert result.found is not None
     expected = {f"expect_{name}": values for name, values in recorded(result.found).items()}
-    question = _question(result, for_table) or {"request": xml_text(result.request)}
+    question = _question(result, for_table) or {"request": xml_text(result.request).strip()}
     return {"id": result.case.id} | question | expected
 
 

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from lost_server.index.store import Index
 from lost_server.routing.router import Router
+from lost_server.server.events.log import EventLog
 from lost_server.server.metrics import Metrics
 from lost_server.server.recursion import Upstream
 from lost_server.server.release import Release
@@ -12,13 +13,16 @@ from lost_server.server.tls import contexts
 
 
 class Generation:
-    def __init__(self, release: Release, metrics: Metrics) -> None:
+    def __init__(self, release: Release, metrics: Metrics, events: EventLog) -> None:
         """Slow, so not for the event loop. Raises InputError."""
+        self.release = release
         self.settings = settings = release.settings
         self.name = settings.server.name
         self.validates = settings.server.role != "ecrf"
+        self.tamu = settings.i3.tamu
+        self.recorder = events.recorder_for(release)
         self.tls, asking = contexts(release)
-        self.upstream = Upstream(settings, asking, metrics)
+        self.upstream = Upstream(settings, asking, metrics, self.recorder)
         with ExitStack() as opened:
             # A router belongs to one thread, so the lane for costly work has its own.
             self.index, costly_index = (_open(release, opened) for _ in range(2))

@@ -153,7 +153,7 @@ class Listener:
             else:
                 if content.is_eof() and content.total_bytes <= LARGE_BODY_BYTES:
                     connection.since = math.inf
-                    body = await self._service.respond(content.read_nowait())
+                    body = await self._service.respond(content.read_nowait(), connection)
                 else:
                     body = await self._respond_in_parts(request, connection)
                 if len(body) > LARGE_BODY_BYTES:
@@ -187,7 +187,7 @@ class Listener:
                     self._large_bodies += 1
                     large = True
             connection.since = math.inf
-            return await self._service.respond(bytes(body))
+            return await self._service.respond(bytes(body), connection)
         finally:
             self._large_bodies -= large
 

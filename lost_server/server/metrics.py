@@ -27,6 +27,9 @@ from lost_server.model.queries import (
     Query,
 )
 from lost_server.server.release import Status
+from lost_server.settings.log import MAX_LOGGING_SERVICES
+
+LOG_FILE = 0  # as a destination of log events; the logging services are numbered from 1
 
 _REQUESTS = {
     FindService: "findService",
@@ -48,6 +51,10 @@ _WARNINGS = {name: next(_cells) for name in ("other", *map(str, Problem))}
 _VALIDATIONS = {result: next(_cells) for result in ("valid", "invalid")}
 _REFUSED = {reason: next(_cells) for reason in _REFUSALS.split()}
 _UPSTREAM = {result: next(_cells) for result in ("answered", "timeout", "failed")}
+_LOGGED = [
+    {result: next(_cells) for result in ("logged", "dropped", "refused")}
+    for _ in range(1 + MAX_LOGGING_SERVICES)
+]
 _LATENCY = [next(_cells) for _ in range(len(_BUCKETS) + 1)]
 _SECONDS, _FALLBACKS, _CONNECTIONS, _ROW = (next(_cells) for _ in range(4))
 
@@ -71,6 +78,7 @@ class Metrics:
     def __init__(self, counts: Counts, worker: int) -> None:
         self._counts = counts
         self._row = counts.row(worker)
+        self._destinations = range(0)
 
     def answered(self, query: Query | None, answer: Answer, seconds: float) -> None:
         row = self._row
@@ -97,19 +105,27 @@ class Metrics:
     def asked_upstream(self, result: str) -> None:
         self._row[_UPSTREAM[result]] += 1
 
+    def logged(self, destination: int, result: str, events: int) -> None:
+        """The exception: each destination's own thread counts for it."""
+        self._row[_LOGGED[destination][result]] += events
+
+    def log_destinations(self, has_file: bool, services: int) -> None:
+        self._destinations = range(0 if has_file else 1, 1 + services)
+
     def set_connections(self, connections: int) -> None:
         self._row[_CONNECTIONS] = connections
 
     def exposition(self, index: Index, status: Status) -> bytes:
         """Prometheus's text format, summed over all workers."""
         registry = CollectorRegistry()
-        registry.register(_Snapshot(self._counts.totals(), index, status))  # type: ignore[arg-type]
+        snapshot = _Snapshot(self._counts.totals(), index, status, self._destinations)
+        registry.register(snapshot)
         return generate_latest(registry)
 
 
 class _Snapshot:
-    def __init__(self, totals: list[float], index: Index, status: Status) -> None:
-        self._totals, self._index, self._status = totals, index, status
+    def __init__(self, totals: list[float], index: Index, status: Status, logs: range) -> None:
+        self._totals, self._index, self._status, self._logs = totals, index, status, logs
 
     def collect(self) -> Iterator[Metric]:
         yield from self._traffic()
@@ -145,6 +161,13 @@ class _Snapshot:
                 family.add_metric([value], totals[cell])
             yield family
         yield GaugeMetricFamily("lost_connections", "Open connections.", totals[_CONNECTIONS])
+        events = CounterMetricFamily(
+            "lost_log_events", "What became of log events.", labels=["destination", "result"]
+        )
+        for number in self._logs:
+            for result, cell in _LOGGED[number].items():
+                events.add_metric([f"service{number}" if number else "file", result], totals[cell])
+        yield events
 
     def _state(self) -> Iterator[Metric]:
         index, status = self._index, self._status

@@ -93,7 +93,7 @@ class Pool:
         self._socket.close()
         for worker in self._workers:
             worker.process.terminate()
-        deadline = time.monotonic() + DRAIN_SECONDS + 2
+        deadline = time.monotonic() + DRAIN_SECONDS + 4
         for worker in self._workers:
             worker.process.join(max(0, deadline - time.monotonic()))
             worker.process.kill()

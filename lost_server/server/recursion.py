@@ -11,10 +11,11 @@ from functools import partial
 
 from lost_server.client.discovery import ROUTING_TAG, VALIDATION_TAG, Directory
 from lost_server.client.failover import Failover
-from lost_server.client.http import LostClient
+from lost_server.client.http import LostClient, parse_url
 from lost_server.model.answers import Answer, Redirect
 from lost_server.model.errors import InputError, LostError, Problem
 from lost_server.model.queries import FindService, Query
+from lost_server.server.events.recorder import UNSPECIFIED_ERROR, Recorder
 from lost_server.server.lanes import LARGE_BODY_BYTES, CostlyLane
 from lost_server.server.logs import Throttle, log
 from lost_server.server.metrics import Metrics
@@ -33,7 +34,10 @@ def _check_for_loop(target: str, path: tuple[str, ...]) -> None:
 
 
 class Upstream:
-    def __init__(self, settings: Settings, tls: ssl.SSLContext, metrics: Metrics) -> None:
+    def __init__(
+        self, settings: Settings, tls: ssl.SSLContext, metrics: Metrics, recorder: Recorder | None
+    ) -> None:
+        self._recorder = recorder
         self._settings = settings.upstream
         self._is_lvf = settings.server.role != "ecrf"
         self._metrics = metrics
@@ -50,6 +54,15 @@ class Upstream:
 
     async def close(self) -> None:
         await self._client.close()
+
+    async def first_url(self, name: str) -> str | None:
+        """Where a client could ask that server itself. Any password of ours is left out."""
+        try:
+            async with asyncio.timeout(self._settings.timeout):
+                urls = await self._directory.urls(name.lower(), ROUTING_TAG)
+            return str(parse_url(urls[0]).with_user(None))
+        except (LostError, InputError, TimeoutError):
+            return None
 
     async def ask(
         self, target: str, query: Query, body: bytes, path: tuple[str, ...], lane: CostlyLane
@@ -103,15 +116,24 @@ class Upstream:
         self, query: Query, request: bytes, lane: CostlyLane, url: str
     ) -> tuple[Answer, bytes]:
         """Every request to another server goes out here, and its reply comes in."""
+        if exchange := self._recorder and self._recorder.outgoing(request, url):
+            exchange.asked(query)
+        body, relayed = b"", None
         try:
             reply = await self._client.post(url, request)
+            body = reply.body
+            reply.check_status()
+            relay = partial(relay_response, body, query)
+            is_small = len(body) <= LARGE_BODY_BYTES
+            relayed = relay() if is_small else await asyncio.wrap_future(lane.submit(relay))
+            return relayed
         except InputError as error:
             raise LostError(Problem.SERVER_ERROR, str(error)) from None
-        reply.check_status()
-        relay = partial(relay_response, reply.body, query)
-        if len(reply.body) <= LARGE_BODY_BYTES:
-            return relay()
-        return await asyncio.wrap_future(lane.submit(relay))
+        finally:  # also when cancelled, at the deadline or because another URL has answered
+            if exchange and relayed:
+                exchange.answered(body)
+            elif exchange:
+                exchange.failed(UNSPECIFIED_ERROR, body)
 
     def _failed(self, target: str, error: LostError) -> LostError:
         slow = error.name == Problem.SERVER_TIMEOUT

@@ -31,7 +31,9 @@ FRESH = Status({"loaded": 0, "failed": 0, "held": 0})
 def credential_files(settings: Settings) -> list[Path]:
     tls, upstream = settings.server.tls, settings.upstream
     served = (tls.certificate, tls.key, tls.client_ca) if tls else ()
-    return [path for path in (*served, upstream.ca, upstream.certificate, upstream.key) if path]
+    asking = (upstream.ca, upstream.certificate, upstream.key)
+    signing = (settings.log.signing_key, settings.log.certificate)
+    return [path for path in (*served, *asking, *signing) if path]
 
 
 def read_credentials(settings: Settings) -> dict[Path, bytes]:

@@ -17,7 +17,9 @@ from lost_server.model.queries import (
 )
 from lost_server.model.shapes import Point
 from lost_server.routing.router import Router
+from lost_server.server.connection import Connection
 from lost_server.server.generation import Generation
+from lost_server.server.i3 import tamu
 from lost_server.server.lanes import (
     LARGE_BODY_BYTES,
     CostlyLane,
@@ -81,10 +83,11 @@ class Service:
         await asyncio.gather(*self._retiring, return_exceptions=True)
         await self.generation.upstream.close()
 
-    async def respond(self, body: bytes) -> bytes:
-        """Every LoST request comes through here. Raises only Overloaded."""
+    async def respond(self, body: bytes, connection: Connection) -> bytes:
+        """Every LoST request comes through here. Raises only Overloaded, or a status for TAMU."""
         started = perf_counter()
         generation = self.generation
+        exchange = generation.recorder and generation.recorder.incoming(body, connection)
         query: Query | None = None
         answer: Answer
         try:
@@ -92,6 +95,8 @@ class Service:
                 query = read_query(body)
             else:
                 query = await self._costly.run(partial(read_query, body))
+            if exchange:
+                exchange.asked(query)
             answer = self._answer_now(query, generation) or await self._in_turn(query, generation)
             if type(answer) is Redirect:
                 answer, response = await self._refer(query, answer, body, generation)
@@ -100,11 +105,17 @@ class Service:
             else:
                 response = await self._write(query, answer, generation)
         except Overloaded:
+            if exchange:
+                exchange.failed(503)
             raise
         except Exception as error:
             answer = self._failure(error, generation)
             response = write_answer(answer)
         self.metrics.answered(query, answer, perf_counter() - started)
+        if exchange:
+            exchange.answered(response)
+        if generation.tamu:
+            await tamu.raise_status(answer, response, generation)
         return response
 
     def _answer_now(self, query: Query, generation: Generation) -> Answer | None:

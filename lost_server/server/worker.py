@@ -8,6 +8,7 @@ import threading
 from collections.abc import Coroutine
 from typing import Any
 
+from lost_server.server.events.log import EventLog
 from lost_server.server.generation import Generation
 from lost_server.server.listener import Listener
 from lost_server.server.logs import configure_logging
@@ -27,7 +28,10 @@ class Worker:
     ) -> None:
         self._metrics = Metrics(counts, number)
         self._prepared: Generation | None = None
-        self._service = Service(Generation(release, self._metrics), self._metrics)
+        self._events = EventLog(self._metrics, announces=number == 0)
+        first = Generation(release, self._metrics, self._events)
+        self._events.take(release, first.recorder, first.index)
+        self._service = Service(first, self._metrics)
         self._listener = Listener(self._service, listening)
         self._loop = _new_event_loop()
         # The loop waits this long for the interpreter each time that another thread has it.
@@ -39,7 +43,7 @@ class Worker:
     def prepare(self, release: Release) -> None:
         """Open a release beside the one in use. Raises InputError."""
         self.abandon()
-        self._prepared = Generation(release, self._metrics)
+        self._prepared = Generation(release, self._metrics, self._events)
 
     def abandon(self) -> None:
         if self._prepared:
@@ -53,16 +57,19 @@ class Worker:
         async def swap() -> None:
             assert generation is not None
             self._service.swap(generation)
+            self._events.take(generation.release, generation.recorder, generation.index)
             configure_logging(generation.settings.log.format)
 
         self._call(swap())
 
     def report(self, status: Status) -> None:
         self._service.status = status
+        self._loop.call_soon_threadsafe(self._events.note, status)
 
     def stop(self) -> None:
         self._call(self._listener.drain(DRAIN_SECONDS))
         self._call(self._service.close())
+        self._events.close()
 
     def _call(self, coroutine: Coroutine[Any, Any, None]) -> None:
         asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()

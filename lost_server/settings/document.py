@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from lost_server.settings.i3 import I3Settings
 from lost_server.settings.log import LogSettings
 from lost_server.settings.routing import RoutingSettings, ValidationSettings
 from lost_server.settings.section import Section
@@ -16,5 +17,6 @@ class Settings(Section):
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
     upstream: UpstreamSettings = Field(default_factory=UpstreamSettings)
     log: LogSettings = Field(default_factory=LogSettings)
+    i3: I3Settings = Field(default_factory=I3Settings)
     fields: dict[str, str] = {}
     source: list[Source] = []

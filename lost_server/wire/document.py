@@ -94,6 +94,20 @@ def _parse_mended(body: bytes, error: etree.XMLSyntaxError) -> Node:
     raise bad_request(f"The document is not well-formed XML: {' '.join(error.msg.split())[:200]}.")
 
 
+def xml_text(body: bytes) -> str:
+    """A document as text, whatever its encoding, and whether or not it is well-formed."""
+    encoding = "utf-8"
+    if b"\0" in body[:8]:
+        encoding = "utf-16-be" if body.startswith((b"\0", b"\xfe")) else "utf-16-le"
+    try:
+        return body.decode(encoding).removeprefix("\ufeff")
+    except UnicodeDecodeError:
+        try:
+            return etree.tostring(parse(body), encoding="unicode")
+        except LostError:
+            return body.decode(encoding, "replace")
+
+
 def thread_is_worn() -> bool:
     """Whether this thread should hand its work to a new one.
 

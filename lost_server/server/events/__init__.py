@@ -1,0 +1,1 @@
+"""NENA i3 log events: made in a worker, and delivered without its waiting."""

@@ -1,0 +1,75 @@
+"""The process that signs and posts a worker's events.
+
+That is many times the work of answering a call. In a thread it would share the worker's
+interpreter lock; a process of low priority takes only the processor time that calls leave.
+"""
+
+import asyncio
+import os
+import pickle
+import signal
+import sys
+from contextlib import suppress
+
+import aiohttp
+
+from lost_server.server.events.jws import Signer
+from lost_server.server.events.posting import LoggingService
+from lost_server.server.events.services import LAST_SECONDS, Order, Report
+from lost_server.server.logs import configure_logging
+from lost_server.server.release import Release
+from lost_server.server.tls import contexts
+
+_NICENESS = 15
+
+
+async def _obey(session: aiohttp.ClientSession) -> None:
+    """Until the worker closes the pipe, or dies."""
+    services: dict[str, LoggingService] = {}
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            order: Order = await asyncio.to_thread(pickle.load, sys.stdin.buffer)
+            if order.release:
+                services = _configured(services, order.release, session)
+            reports = []
+            for service in services.values():
+                service.offer(order.lines)
+                reports.append(Report(dict(service.results), service.held))
+                service.results.clear()
+            pickle.dump(reports, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+    with suppress(TimeoutError):
+        async with asyncio.timeout(LAST_SECONDS):
+            while any(service.held for service in services.values()):
+                await asyncio.sleep(0.01)
+    for service in services.values():
+        service.abandon()
+
+
+def _configured(
+    old: dict[str, LoggingService], release: Release, session: aiohttp.ClientSession
+) -> dict[str, LoggingService]:
+    """A service that stays in the settings keeps its queue."""
+    settings = release.settings.log
+    configure_logging(settings.format)
+    signer, (_, tls) = Signer(release), contexts(release)
+    new = {url: old.get(url) or LoggingService(url, session) for url in settings.services}
+    for service in new.values():
+        service.configure(signer, tls, settings.queue_megabytes * 1e6)
+    for url in old.keys() - new.keys():
+        old[url].abandon()
+    return new
+
+
+async def _main() -> None:
+    async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
+        await _obey(session)
+
+
+if __name__ == "__main__":
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # it must outlast the worker's last request
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    asyncio.run(_main())

@@ -1,0 +1,85 @@
+"""A worker's event log. It outlasts reloads, so that what is queued is not lost to one."""
+
+import time
+
+from lost_server.index.store import Index
+from lost_server.server.events.file import FileOutlet, check_file
+from lost_server.server.events.outlet import Outlet
+from lost_server.server.events.recorder import Recorder
+from lost_server.server.events.services import LAST_SECONDS, ServicesOutlet
+from lost_server.server.metrics import Metrics
+from lost_server.server.release import Release, Status
+
+
+class EventLog:
+    def __init__(self, metrics: Metrics, announces: bool) -> None:
+        """Of several workers only one `announces` data loads, so that each is logged once."""
+        self._metrics = metrics
+        self._announces = announces
+        self._file: FileOutlet | None = None
+        self._services: ServicesOutlet | None = None
+        self._outlets: list[Outlet] = []
+        self._recorder: Recorder | None = None
+        self._dataset = self._problem = ""
+
+    def recorder_for(self, release: Release) -> Recorder | None:
+        """None if it logs nothing. It is of use after `take`. Raises InputError."""
+        settings = release.settings.log
+        if settings.signing_key:
+            from lost_server.server.events.jws import Signer
+
+            Signer(release)
+        if settings.file:
+            check_file(settings.file, release.settings)
+        return (
+            Recorder(release.settings, self._emit) if settings.file or settings.services else None
+        )
+
+    def take(self, release: Release, recorder: Recorder | None, index: Index) -> None:
+        """Log as this release says from now on. For the event loop."""
+        settings = release.settings.log
+        if settings.file:
+            self._file = self._file or FileOutlet(self._metrics)
+            self._file.path = settings.file
+        else:
+            self._file = None
+        if settings.services:
+            self._services = self._services or ServicesOutlet(self._metrics, release)
+            self._services.release = release
+        else:
+            self._services = None
+        old, self._outlets = self._outlets, [each for each in (self._file, self._services) if each]
+        for outlet in self._outlets:
+            outlet.most_bytes = settings.queue_megabytes * 1e6
+            if outlet not in old:
+                outlet.start()
+        for outlet in set(old) - set(self._outlets):
+            outlet.close()
+        self._metrics.log_destinations(bool(settings.file), len(settings.services))
+        self._recorder = recorder
+        if recorder and index.digest != self._dataset:
+            self._dataset = index.digest
+            counts = ", ".join(f"{n} {kind}" for kind, n in index.counts.items() if n)
+            self._announce(f"Loaded dataset {index.digest}: {counts}.")
+
+    def note(self, status: Status) -> None:
+        """Log a delivery that was not taken. For the event loop."""
+        if status.problem and status.problem != self._problem:
+            self._announce(f"Still serving dataset {self._dataset}. {status.problem}")
+        self._problem = status.problem
+
+    def close(self) -> None:
+        """Blocks while what is queued gets its last chance."""
+        deadline = time.monotonic() + LAST_SECONDS + 1.5
+        for outlet in self._outlets:
+            outlet.close()
+        for outlet in self._outlets:
+            outlet.join(deadline - time.monotonic())
+
+    def _announce(self, reason: str) -> None:
+        if self._recorder and self._announces:
+            self._recorder.data_state(reason)
+
+    def _emit(self, line: bytes) -> None:
+        for outlet in self._outlets:
+            outlet.offer(line)

@@ -1,0 +1,1 @@
+"""The NENA i3 web services that stand beside LoST."""
