@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 import pandas as pd
 
+from lost_server.address.msag import LEGACY_STREET
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER
 from lost_server.model.summary import LayerSummary
 
@@ -27,7 +28,7 @@ SIDES = ("L", "R")
 
 TIME_FIELDS = ("DateUpdate", "Effective", "Expire")
 STREET_FIELDS = tuple(ELEMENT[name].point_field for name in STREET_ORDER)
-LEGACY_STREET_FIELDS = ("LSt_PreDir", "LSt_Name", "LSt_Typ", "LSt_PosDir")
+LEGACY_STREET_FIELDS = LEGACY_STREET
 AREA_FIELDS = ("Country", "A1", "A2", "A3")
 _RECORD = ("NGUID", "DiscrpAgID", *TIME_FIELDS)
 ZONE_FIELDS = (*_RECORD, "ESN")  # emergency service zones, which routing does not use

@@ -18,7 +18,7 @@ def additional_data(
 ) -> Mapping | None:
     """Of the address itself, or of the nearest point. A neighbour's data is never a substitute."""
     points = next((r for r in gazetteer.layers if isinstance(r, AddressPoints)), None)
-    if points is None or not points.has_data_uris:
+    if points is None or not points.has_data_uris or not settings.i3.additional_data:
         return None
     candidates: list[Candidate] = []
     if not isinstance(where.location, CivicAddress):

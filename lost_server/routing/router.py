@@ -169,7 +169,7 @@ class Router:
         if target := locator.child(route, where):
             fallback = self._mappings.instead_of(target, route, where)
             return self._refer(target, path, fallback and found(fallback), trace)
-        if route.is_additional_data:
+        if route.is_additional_data and self.settings.i3.additional_data:
             if mapping := additional_data(self.gazetteer, where, query.service, self.settings):
                 return found(Outcome((mapping,), ()))
             if not route.steps and self._is_ours(where):
@@ -242,7 +242,8 @@ class Router:
         return ServiceList(children(here, query.service), path, True, query.location_id, (), as_of)
 
     def _listed(self) -> list[str]:
-        return [*self._services, *[ADDITIONAL_DATA] * self.index.points.has_data_uris]
+        has_data = self.index.points.has_data_uris and self.settings.i3.additional_data
+        return [*self._services, *[ADDITIONAL_DATA] * has_data]
 
     def _explain_nearest(self, point: Point, time: float) -> list[str]:
         near = self.nearest(point, time)

@@ -15,7 +15,8 @@ from lost_server.client.http import LostClient, parse_url
 from lost_server.model.answers import Answer, Redirect
 from lost_server.model.errors import InputError, LostError, Problem
 from lost_server.model.queries import FindService, Query
-from lost_server.server.events.recorder import UNSPECIFIED_ERROR, Recorder
+from lost_server.server.events.recorder import Recorder
+from lost_server.server.i3.replies import UNSPECIFIED_ERROR
 from lost_server.server.lanes import LARGE_BODY_BYTES, CostlyLane
 from lost_server.server.logs import Throttle, log
 from lost_server.server.metrics import Metrics

@@ -8,6 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.times import format_time
 from lost_server.server.console.routes import add_routes
+from lost_server.server.i3 import routes as i3
 from lost_server.server.service import Service
 
 _NO_CACHE = {"Cache-Control": "no-cache"}
@@ -33,6 +34,7 @@ def make_application(service: Service, address: str) -> web.Application:
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/lost", explain_lost)
     app.router.add_get("/LoST", explain_lost)
+    i3.add_routes(app, service.current_router)
     if has_console(service.generation.settings.server.console, address):
         add_routes(app, service.current_router)
     return app

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
 from rapidfuzz import fuzz, process
 
 from lost_server.address.forms import loose_form
-from lost_server.address.street import direction, is_street_type, street_words
-from lost_server.address.text import fold
-from lost_server.address.vocabulary import COMMON_TYPES
+from lost_server.address.msag import (
+    forgiving_key,
+    record_zones,
+    street_key,
+    street_keys,
+    street_name,
+)
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, NO_NUMBER, SIDES, STREET_FIELDS
 
 _LEAST_LIKENESS = 80
@@ -46,21 +49,8 @@ def range_ends(low: int, high: int, parity: str) -> tuple[int, int]:
     return low + (low % 2 != odd), high - (high % 2 != odd)
 
 
-def esn_key(esn: str) -> str:
-    return fold(esn).removesuffix(".0").lstrip("0")
-
-
-@cache
-def zone_keys(community: str) -> frozenset[str]:
-    """What a record's community can equal: an MSAG community exactly, or a place loosely."""
-    return frozenset({fold(community), _place_key(community)})
-
-
 class LegacyStreets:
-    """One layer's live records. A legacy name must match exactly, as it must for the provider.
-
-    A record that has no legacy name goes by its NENA name, however that is abbreviated.
-    """
+    """One layer's live records."""
 
     def __init__(self, layer: pd.DataFrame, time: float) -> None:
         live = layer[(layer["Effective"] <= time) & (time < layer["Expire"])]
@@ -75,22 +65,21 @@ class LegacyStreets:
         fields = [*LEGACY_STREET_FIELDS, *STREET_FIELDS]
         for parts, rows in live.groupby(fields, observed=True).indices.items():
             legacy, current = parts[: len(LEGACY_STREET_FIELDS)], parts[len(LEGACY_STREET_FIELDS) :]
-            name = " ".join(filter(None, legacy if legacy[1] else current))
-            if name:
-                self._rows[fold(name) if legacy[1] else _forgiving_key(name)].append(rows)
-                self._names[_forgiving_key(name)] = name
-                self._names.setdefault(_forgiving_key(" ".join(current)), name)
+            if name := street_name(legacy, current):
+                self._rows[street_key(legacy, current)].append(rows)
+                self._names[forgiving_key(name)] = name
+                self._names.setdefault(forgiving_key(" ".join(current)), name)
 
     def spans(self, street: str) -> list[Span]:
         if street not in self._spans:
-            keys = (fold(street), _forgiving_key(street))
+            keys = street_keys(street)
             rows = (row for key in keys for group in self._rows.get(key, ()) for row in group)
             self._spans[street] = [span for row in rows for span in self._spans_of(row)]
         return self._spans[street]
 
     def nearest_name(self, street: str) -> str | None:
         match = process.extractOne(
-            _forgiving_key(street),
+            forgiving_key(street),
             self._names.keys(),
             scorer=fuzz.ratio,
             score_cutoff=_LEAST_LIKENESS,
@@ -138,24 +127,4 @@ def _span(
 ) -> Span:
     prefix, suffix = prefix and loose_form("HNP", prefix), suffix and loose_form("HNS", suffix)
     community = next(filter(None, places), "")
-    return Span(int(low), int(high), parity, prefix, suffix, community, _zones(places), esn)
-
-
-@cache
-def _zones(places: tuple[str, ...]) -> frozenset[str]:
-    msag_community, *others = places
-    if msag_community:
-        return frozenset({fold(msag_community)})
-    return frozenset(_place_key(place) for place in others if place)
-
-
-def _place_key(place: str) -> str:
-    return f"~{loose_form('A3', place)}"
-
-
-def _forgiving_key(street: str) -> str:
-    """Marked, so that it never equals a legacy name."""
-    words = street_words(street)
-    # In S Street and County Road N, the letter is the name.
-    lettered = len(words) == 2 and (is_street_type(words[0]) or words[1] in COMMON_TYPES)
-    return "~" + " ".join(word if lettered else direction(word) or word for word in words)
+    return Span(int(low), int(high), parity, prefix, suffix, community, record_zones(*places), esn)

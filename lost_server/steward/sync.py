@@ -5,9 +5,10 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from lost_server.address.forms import loose_form
+from lost_server.address.msag import esn_key, zone_keys
 from lost_server.gis.layers import NO_NUMBER, Layers
 from lost_server.model.errors import InputError
-from lost_server.steward.legacy_streets import LegacyStreets, Span, esn_key, range_ends, zone_keys
+from lost_server.steward.legacy_streets import LegacyStreets, Span, range_ends
 from lost_server.steward.legacy_table import LegacyRecord, LegacyTable
 
 TARGET_RATE = 0.98

@@ -18,8 +18,6 @@ from lost_server.server.connection import Connection
 from lost_server.settings.document import Settings
 from lost_server.wire.document import xml_text
 
-UNSPECIFIED_ERROR = 454  # in NENA's registry of status codes
-
 _QUERY_ID, _RESPONSE_ID = "urn:emergency:uid:queryid:", "urn:emergency:uid:responseid:"
 
 

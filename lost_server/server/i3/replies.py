@@ -1,0 +1,58 @@
+"""The statuses of NENA's web services, and the forms in which they reply."""
+
+import re
+
+from aiohttp import web
+
+from lost_server.wire.document import DECLARATION, escape
+
+UNSPECIFIED_ERROR, NO_ADDRESS_FOUND, UNKNOWN_SERVICE = 454, 468, 469
+
+_REASONS = {
+    UNSPECIFIED_ERROR: "Unspecified Error",
+    NO_ADDRESS_FOUND: "No Address Found",
+    UNKNOWN_SERVICE: "Unknown MCS/GCS",
+}
+_XML, _JSON = "application/xml", "application/json"
+_WEIGHT = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?)")
+
+
+class Refusal(Exception):
+    """The reply is this status, with a sentence that names the cause."""
+
+    def __init__(self, status: int, message: str, location: str = "") -> None:
+        super().__init__(message)
+        self._status = status
+        self._headers = {"Location": location} if location else {}
+
+    def response(self) -> web.Response:
+        body = f"{self}\n".encode(errors="replace")
+        return web.Response(
+            status=self._status,
+            reason=_REASONS.get(self._status),
+            body=body,
+            headers=self._headers,
+            content_type="text/plain",
+            charset="utf-8",
+        )
+
+
+def one_member(accept: str, schema: str, member: str, value: str, own_type: str) -> web.Response:
+    """The API's object of one string: in XML as it declares, in JSON, or the string alone."""
+    chosen = _preferred(accept, (_XML, _JSON, own_type))
+    if chosen == _JSON:
+        return web.json_response({member: value})
+    if chosen == _XML:
+        value = f"{DECLARATION}<{schema}><{member}>{escape(value)}</{member}></{schema}>"
+    return web.Response(text=value, content_type=chosen)
+
+
+def _preferred(accept: str, offers: tuple[str, ...]) -> str:
+    """The offer named with the most weight, or else the first. A wildcard names none."""
+    best, most = offers[0], 0.0
+    for item in accept.lower().split(","):
+        name = item.partition(";")[0].strip()
+        weight = float(found[1]) if (found := _WEIGHT.search(item)) else 1.0
+        if name in offers and weight > most:
+            best, most = name, weight
+    return best
