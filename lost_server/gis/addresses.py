@@ -24,6 +24,10 @@ def read_addresses(records: Records, named: set[str]) -> None:
     _split_full_address(records)
     read_street(records)
     _read_number(records)
+    buildings = {text.lower() for text in records["Structure"].values_besides("")}
+    if buildings & {"y", "yes"} and buildings <= {"y", "yes", "n", "no"}:
+        records.note("Its Structure is a yes or no, not the name of a building, and is ignored.")
+        del records.texts["Structure"]
     read_codes(records, "Post_Code", "ESN", "Country")
     landmark = records.any_filled(*_LANDMARKS)
     if named:

@@ -1,7 +1,6 @@
 """Layers of the files that GDAL reads: geodatabases, GeoPackages, shapefiles, GeoJSON."""
 
 import re
-import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ import pyogrio
 import pyogrio.raw
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from lost_server.gis.esri_files import check_geodatabase, check_shapefile, dbf_encoding
 from lost_server.gis.profile import ColumnType
 from lost_server.gis.source_layer import Batch, SourceLayer, geometry_kind, shapes_of
 from lost_server.gis.text import Array
@@ -37,6 +37,9 @@ _AGAIN = "The file may be cut off or damaged. Copy or export it again."
 _LOSSES = re.compile(r"malformed|fread|corrupt|truncat|Error occurred in|Cannot read", re.I)
 _HARMLESS = re.compile(r"Measured \(M\)|Several features with id|organizePolygons|winding order")
 
+# Or GDAL writes an .aux.xml file beside a GeoPackage that it only reads.
+pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": False})
+
 
 def gdal_layers(path: Path, source: str, encoding: str | None, scratch: Path) -> list[SourceLayer]:
     suffix, notes = path.suffix.lower(), []
@@ -49,15 +52,15 @@ def gdal_layers(path: Path, source: str, encoding: str | None, scratch: Path) ->
             readable.write_text(read_text(path, found), encoding="utf-8")
             notes.append(f"It is not UTF-8, and was read as {found}.")
     elif suffix in (".shp", ".dbf"):
-        _check_shapefile(path, source)
-        options["encoding"] = encoding or _dbf_encoding(path)
+        check_shapefile(path, source)
+        options["encoding"] = encoding or dbf_encoding(path)
     layers = []
     with _guarded(source, notes):
+        if suffix == ".gdb":
+            check_geodatabase(path, source)
         single = suffix in (*JSON_SUFFIXES, ".shp")  # listing would parse it once more
         for name in [None] if single else [name for name, _ in pyogrio.list_layers(readable)]:
             layers.append(_layer(readable, source, {**options, "layer": name}))
-    if path.is_dir() and (compressed := sorted(path.glob("*.cdf"))):
-        raise _compressed(source, compressed[0].name)
     for layer in layers:
         layer.path = path
         layer.notes += notes
@@ -108,7 +111,8 @@ def _batches(
                     shapes = _straightened(path, options, count, len(batch))
             count += len(batch)
             yield Batch(len(batch), {name: batch[name] for name in names}, shapes)
-    if layer.count is not None and count < layer.count and not _has_deleted_rows(path):
+    # A dBase file also counts the rows that are marked deleted.
+    if count < (layer.count or 0) and path.suffix.lower() not in (".shp", ".dbf"):
         raise InputError(f"{layer.title} gave {count:,} of its {layer.count:,} records. {_AGAIN}")
 
 
@@ -131,62 +135,6 @@ def _guarded(title: str, notes: list[str]) -> Iterator[None]:
             raise InputError(f"{title} cannot be read ({cause}). {_AGAIN}") from None
     said = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
     for message in dict.fromkeys(said):
-        if ".cdf" in message:
-            raise _compressed(title, message)
         if _LOSSES.search(message):
             raise InputError(f"{title} cannot be read in full ({message}). {_AGAIN}")
     notes += [f"GDAL: {text}" for text in dict.fromkeys(said) if not _HARMLESS.search(text)][:3]
-
-
-def _compressed(source: str, detail: str) -> InputError:
-    return InputError(
-        f"{source} has a compressed table, which only ArcGIS can read ({detail}). "
-        "Run Uncompress File Geodatabase Data on it, or export it to a GeoPackage."
-    )
-
-
-def _companion(path: Path, suffix: str) -> Path | None:
-    both = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-    return next((file for file in both if file.is_file()), None)
-
-
-def _has_deleted_rows(path: Path) -> bool:
-    """A dBase file counts rows that are marked deleted. Its length is checked instead."""
-    return path.suffix.lower() in (".shp", ".dbf")
-
-
-def _check_shapefile(path: Path, source: str) -> None:
-    """GDAL reads a part that is cut off as records with no geometry."""
-    counts = set()
-    for suffix in (".shp", ".shx", ".dbf") if path.suffix.lower() == ".shp" else (".dbf",):
-        part = _companion(path, suffix)
-        if part is None:
-            raise InputError(f"{source} lacks its {suffix} file. Copy all the shapefile's parts.")
-        with part.open("rb") as file:
-            head = file.read(32).ljust(32, b"\xff")
-        if suffix == ".dbf":
-            records, start, width = struct.unpack("<IHH", head[4:12])
-            size = start + records * width
-            counts.add(records)
-        else:
-            size = 2 * struct.unpack(">I", head[24:28])[0]
-            counts |= {(size - 100) // 8} if suffix == ".shx" else set()
-        if part.stat().st_size < size:
-            raise InputError(f"{source}: {part.name} is cut off. Copy or export it again.")
-    if len(counts) > 1:
-        raise InputError(
-            f"{source}: its .shx and .dbf files hold different numbers of records. Export it again."
-        )
-
-
-def _dbf_encoding(path: Path) -> str | None:
-    """With no .cpg file GDAL assumes Latin-1, though the text is often UTF-8."""
-    table = _companion(path, ".dbf")
-    if table is None or _companion(path, ".cpg"):
-        return None
-    with table.open("rb") as file:
-        file.seek(struct.unpack("<H", file.read(10)[8:])[0])
-        while block := file.read(1 << 22):
-            if not block.isascii() and (accented := re.search(rb"[\x80-\xff]+", block)):
-                return "CP1252" if "\ufffd" in accented[0].decode(errors="replace") else "UTF-8"
-    return None

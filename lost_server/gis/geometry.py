@@ -28,8 +28,8 @@ def place(records: Records, plan: Plan, shapes: Array | None, audit: bool) -> No
     if records.kind != "addresses":
         shapes = as_geometries(shapes)
     corners = shapes if shapes.ndim == 2 else shapely.bounds(shapes)[:, :2]
-    sample = corners[np.isfinite(corners).all(axis=1) & corners.any(axis=1)]
-    zero = ~corners.any(axis=1) & (shapes.ndim == 2)
+    zero = ~corners.any(axis=1) & (shapes.ndim == 2)  # a point that was never placed
+    sample = corners[np.isfinite(corners).all(axis=1) & ~zero]
     if len(sample) or own:
         sample = sample[:: len(sample) // _SAMPLE + 1]
         transform = to_wgs84(table, plan.layer.title, own, plan.source.crs, sample)

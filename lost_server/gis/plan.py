@@ -19,6 +19,7 @@ from lost_server.gis.source_layer import SourceLayer
 from lost_server.gis.table_files import LATITUDE_NAMES, LONGITUDE_NAMES
 from lost_server.gis.templates import bound, has_stray_brace, template_columns
 from lost_server.model.errors import InputError
+from lost_server.model.services import is_sos
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 
@@ -92,6 +93,9 @@ def make_plans(settings: Settings, stack: ExitStack) -> list[Plan]:
             name = usual.get(_data_set(plan))
             if name and plan.table.profile and plan.table.profile.name != name:
                 own[at] = _plan(source, plan.layer, name)
+        for plan in own:
+            if plan.model and plan.table.profile and not source.profile:
+                plan.table.notes += _ignored_marks(plan.layer, plan.model)
         _narrow(source, own)
         _check_settings(source, [plan for plan in own if plan.model])
         plans += own
@@ -146,6 +150,21 @@ def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
     if table.kind == "addresses" and layer.geometry == "none":
         _find_coordinates(plan)
     return plan
+
+
+def _ignored_marks(layer: SourceLayer, model: LayerModel) -> list[str]:
+    own = {name.casefold() for name in model.columns}
+    marks = {
+        column: profile.name
+        for profile in sorted(known_profiles(), key=lambda profile: profile.name, reverse=True)
+        for other in profile.layers.values()
+        for mark in other.filters.values()
+        if other.kind == model.kind and not mark.if_twin and mark.column.casefold() not in own
+        if (column := layer.column(mark.column))
+    }
+    return [
+        f'{c} withholds no record here. With profile = "{p}" it would.' for c, p in marks.items()
+    ]
 
 
 def _geometries(kind: str) -> tuple[str, ...]:
@@ -249,9 +268,8 @@ def _check_settings(source: Source, plans: list[Plan]) -> None:
         source.kind and "serviceuri" in map(str.lower, source.fields)
     ):
         raise InputError(f"{title} names several agencies a zone. Give URIs in the agency table.")
-    services = {
-        key for plan in plans if plan.model and plan.model.sos for key in plan.model.services
-    }
+    models = [plan.model for plan in plans if plan.model and plan.model.sos]
+    services = {key for m in models for key, service in m.services.items() if is_sos(service.urn)}
     if source.sos and source.sos.lower() not in services:
         choices = f"Use one of {', '.join(sorted(services))}." if services else "Remove it."
         raise InputError(f"{title} has no PSAP called {source.sos!r} for sos. {choices}")

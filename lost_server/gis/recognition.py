@@ -1,7 +1,7 @@
 """Which layer of which data model a delivered layer is, by its name, columns and geometry."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ _ESSENTIAL = {
     "zones": ("ESN",),
 }
 _PREFERRED = ("nena-3", "nena-2", "nena-1")  # among models that fit equally well
+# A column such as SUBMIT outweighs a few stray ones: to ignore it would route by withheld records.
+_MARK_WEIGHT = 6
 
 
 class Match(NamedTuple):
@@ -64,8 +66,15 @@ def _fit(match: Match, usual: str) -> tuple[object, ...]:
     name = match.profile.name
     rank = _PREFERRED.index(name) if name in _PREFERRED else len(_PREFERRED)
     absent = len(match.model.columns) - len(match.columns)
+    score = len(set(match.columns.values())) + _MARK_WEIGHT * len(
+        _marks(match.model, match.columns)
+    )
     # A state's model must show something of its own, but its editions differ by what they lack.
-    return len(set(match.columns.values())), match.naming[0], name == usual, -rank, -absent
+    return score, match.naming[0], name == usual, -rank, -absent
+
+
+def _marks(model: LayerModel, columns: Container[str]) -> set[str]:
+    return {f.column for f in model.filters.values() if not f.if_twin and f.column in columns}
 
 
 def _kind_fits(model: LayerModel, kind: str | None, given: Sequence[str]) -> bool:
@@ -94,14 +103,17 @@ def _match(layer: SourceLayer, profile: Profile, key: str, given: Sequence[str])
         mapped = any(all(map(find, template_columns(option))) for option in options)
         return field in given or mapped or find(field) is not None
 
+    columns = {name: found for name in model.columns if (found := find(name))}
     naming = max(_naming(name, pattern) for name in _names(layer) for pattern in model.names)
     signed = bool(model.signature) and all(map(find, model.signature))
     if not signed:
         essential = _ESSENTIAL.get(model.kind, ())
         empty = not layer.types and layer.count == 0  # GeoJSON then has no columns
-        if not naming[0] or not (empty or not essential or any(map(supplies, essential))):
+        marked = model.kind in ("roads", "addresses") and _marks(model, columns)
+        if not (naming[0] or marked) or not (
+            empty or not essential or any(map(supplies, essential))
+        ):
             return None
-    columns = {name: found for name in model.columns if (found := find(name))}
     return Match(profile, key, columns, naming, signed)
 
 

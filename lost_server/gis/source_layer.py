@@ -1,7 +1,8 @@
 """One layer of any source: what it says of itself, and a way to read it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,21 +46,24 @@ class SourceLayer:
         return self.source if alone else f"{self.source}, layer {self.name}"
 
     def column(self, *names: str) -> str | None:
-        return find_column(self.types, names)
+        """The delivered name of a column: in any case, else by its letters and digits, else cut."""
+        for name in names:
+            if name in self.types:
+                return name
+            for key in _keys(name):
+                if key in self._by_key:
+                    return self._by_key[key]
+        return None
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        columns = sorted(self.types, reverse=True)
+        return {_keys(column)[at]: column for at in (1, 0) for column in columns}
 
 
-def find_column(columns: Iterable[str], names: Sequence[str]) -> str | None:
-    """The delivered name of a column: in any case, then by its letters and digits, then cut."""
-    for name in names:
-        key, cut = column_key(name), name[:_SHAPEFILE_WIDTH].casefold()
-        ranked = [
-            (column != name, column.casefold() != name.casefold(), column.casefold() == cut, column)
-            for column in columns
-            if column.casefold() == cut or (key and column_key(column) == key)
-        ]
-        if ranked:
-            return min(ranked)[-1]
-    return None
+@cache
+def _keys(name: str) -> tuple[str, str, str]:
+    return name.casefold(), f" {column_key(name) or name}", name[:_SHAPEFILE_WIDTH].casefold()
 
 
 def read_columns(

@@ -27,6 +27,7 @@ LONGITUDE_NAMES = ("Longitude", "Long", "Lon", "Lng", "POINT_X", "X")
 LATITUDE_NAMES = ("Latitude", "Lat", "POINT_Y", "Y")
 _WKT_NAMES = ("WKT", "geometry", "geom", "the_geom")
 _LARGE = 8 << 20  # bytes; a larger file is streamed
+_BLOCK = 8 << 20
 
 
 def table_layers(
@@ -148,7 +149,7 @@ def _streamed(path: Path, layout: Layout, names: Sequence[str]) -> Iterator[Batc
                 column_names=places,
                 skip_rows=layout.header_line,
                 encoding=encoding,
-                block_size=_LARGE,
+                block_size=_BLOCK,
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=layout.delimiter,

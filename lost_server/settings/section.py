@@ -11,7 +11,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+def beside_settings(path: Path, info: ValidationInfo) -> Path:
     # A file written on Windows must also work on the server.
     portable = Path(str(path).replace("\\", "/")).expanduser()
     folder: Path = (info.context or {}).get("folder", Path())
@@ -33,6 +33,6 @@ def _check_uri(uri: str) -> str:
     return uri.strip()
 
 
-SettingsPath = Annotated[Path, AfterValidator(_beside_settings)]
+SettingsPath = Annotated[Path, AfterValidator(beside_settings)]
 ServerName = Annotated[str, AfterValidator(check_server_name)]
 Uri = Annotated[str, AfterValidator(_check_uri)]

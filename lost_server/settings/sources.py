@@ -4,9 +4,9 @@ import glob
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from lost_server.settings.section import Section, SettingsPath
+from lost_server.settings.section import Section, SettingsPath, beside_settings
 
 Kind = Literal[
     "boundaries",
@@ -33,6 +33,12 @@ class Source(Section):
     sos: str | None = None  # which PSAP of a zone answers urn:service:sos
     fields: dict[str, str] = {}
     defaults: dict[str, str] = {}  # [fields] of the file that names this source
+
+    @field_validator("profile")
+    @classmethod
+    def _own_profile(cls, name: str | None, info: ValidationInfo) -> str | None:
+        is_file = name and name.lower().endswith(".toml")
+        return str(beside_settings(Path(name), info)) if name and is_file else name
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
