@@ -13,12 +13,13 @@ from lost_server.server.lanes import LARGE_BODY_BYTES
 from lost_server.wire.document import MEDIA_TYPE
 
 _KEY_BITS = 256
+_PART_BYTES = 1 << 16
 
 
 class Connection(RequestHandler):
     """Notes what it is waiting for. One sweep checks them all, so a request sets no timer."""
 
-    __slots__ = ("idle", "peers", "since", "wire")
+    __slots__ = ("holding", "idle", "peers", "since", "wire")
 
     def __init__(self, server: web.Server, peers: set["Connection"]) -> None:
         super().__init__(
@@ -33,12 +34,13 @@ class Connection(RequestHandler):
         )
         self.peers = peers
         self.idle = False
+        self.holding = 0  # the bytes of a response that is being sent in parts
         self.since = monotonic()  # infinite while it is the client that waits
 
     @property
     def unsent(self) -> int:
-        """Bytes of responses that the client has yet to take."""
-        return self.wire.get_write_buffer_size()
+        """Bytes held for the client to take."""
+        return self.holding or self.wire.get_write_buffer_size()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.wire = cast(asyncio.Transport, transport)  # aiohttp forgets it before it has closed
@@ -61,7 +63,7 @@ class Connection(RequestHandler):
 
 
 class LostResponse(web.StreamResponse):
-    """A 200 with a LoST document. Its head is ready-made, which saves a quarter of a request."""
+    """A 200 with a LoST document. Its head is ready-made, which saves much of the work."""
 
     def __init__(self, document: bytes, request: web.BaseRequest) -> None:
         super().__init__()
@@ -80,12 +82,27 @@ class LostResponse(web.StreamResponse):
         if connection.wire.is_closing():
             raise ConnectionResetError
         head = _head(int(time()), self._stays_open, request.version < HttpVersion11)
-        connection.wire.write(head % (len(self._document), self._document))
-        if connection.writing_paused:  # take no more requests from a client that does not read
-            await request.writer.drain()
+        document, self._document = self._document, b""  # aiohttp keeps us until the next request
+        connection.wire.write(head % (len(document), document[:_PART_BYTES]))
+        if len(document) > _PART_BYTES or connection.writing_paused:
+            await _send_the_rest(document, connection, request)
 
     async def write_eof(self, data: bytes = b"") -> None:
         """All has been written."""
+
+
+async def _send_the_rest(document: bytes, connection: Connection, request: web.BaseRequest) -> None:
+    """As fast as the client reads, since TLS would hide from us how much is still held."""
+    connection.holding = len(document)
+    try:
+        await request.writer.drain()
+        for start in range(_PART_BYTES, len(document), _PART_BYTES):
+            if connection.wire.is_closing():
+                raise ConnectionResetError
+            connection.wire.write(document[start : start + _PART_BYTES])
+            await request.writer.drain()
+    finally:
+        connection.holding = 0
 
 
 @lru_cache(maxsize=4)
