@@ -68,7 +68,8 @@ def test_threads_get_the_answers_of_a_serial_run(county):
 
 def test_asking_imports_no_gis_library(county):
     script = (
-        "import sys, lost_server; from lost_server.cli import app; assert 'numpy' not in sys.modules;"
+        "import sys, lost_server; from lost_server.cli import app;"
+        "assert 'numpy' not in sys.modules;"
         "lost_server.open_data(sample=True).route('450 Main St, Birch');"
         "assert not {'pandas', 'pyogrio', 'pyarrow'} & sys.modules.keys()"
     )

@@ -5,8 +5,9 @@ run of its words is the name proper and the words on either side are among the n
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -63,12 +64,12 @@ class StreetNames:
     def fitting(self, words: Words, places: frozenset[int]) -> list[NameFit]:
         """The streets in these places that the words can name, best first."""
         fits = []
-        affixes = affix_words(words)
-        for start, end in spans(words):
-            for row in self._rows(name_key(words[start:end]), places):
-                before = _left_out(affixes[:start], self._affixes[self._before[row]])
-                after = _left_out(affixes[end:], self._affixes[self._after[row]])
-                if before is not None and after is not None:
+        for ahead, key, behind in splits(words):
+            for row in self._rows(key, places):
+                after = _left_out(behind, self._affixes[self._after[row]])
+                if after is None:
+                    continue
+                if (before := _left_out(ahead, self._affixes[self._before[row]])) is not None:
                     lacking = before + after
                     fits.append(
                         NameFit(
@@ -90,9 +91,11 @@ class StreetNames:
         ]
 
     def keys_of(self, streets: Sequence[memoryview]) -> list[str]:
-        """The names proper of these runs of streets."""
-        numbers = np.unique(self._key_of_street[np.concatenate(streets)]) if streets else ()
-        return [self.keys[number] for number in numbers]
+        """The names proper of these runs of streets, in order."""
+        if not streets:
+            return []
+        numbers = np.unique(self._key_of_street[np.concatenate(streets)]).tolist()
+        return list(map(self.keys.__getitem__, numbers))
 
     def _rows(self, key: str, places: frozenset[int]) -> list[int]:
         number = self._numbers.get(key)
@@ -101,27 +104,30 @@ class StreetNames:
         return rows_in(self._place, self._starts[number], self._starts[number + 1], places)
 
 
-def spans(words: Words) -> Iterator[tuple[int, int]]:
-    """Every run of the words that could be the name proper."""
-    if len(words) <= _MOST_WORDS:
-        for start in range(len(words)):
-            for end in range(start + 1, len(words) + 1):
-                yield start, end
+@lru_cache(4096)
+def splits(words: Words) -> list[tuple[Words, str, Words]]:
+    """Every run of the words that could be the name proper, as a key between its affixes."""
+    affixes = affix_words(words)
+    ends = range(len(words) + 1) if len(words) <= _MOST_WORDS else ()
+    return [(affixes[:i], name_key(words[i:j]), affixes[j:]) for i, j in combinations(ends, 2)]
 
 
 def rows_in(place_of: Sequence[int], start: int, end: int, places: frozenset[int]) -> list[int]:
     """The rows from start to end, which are sorted by place, that are in one of these places."""
-    if len(places) * 4 > end - start:
-        return [row for row in range(start, end) if place_of[row] in places]
-    rows: list[int] = []
-    for place in sorted(places):
+    if len(places) == 1:
+        (place,) = places
         start = bisect_left(place_of, place, start, end)
-        rows += range(start, bisect_right(place_of, place, start, end))
-    return rows
+        return list(range(start, bisect_right(place_of, place, start, end)))
+    if 0 < len(places) < end - start:  # a county's places are neighbours
+        start = bisect_left(place_of, min(places), start, end)
+        end = bisect_right(place_of, max(places), start, end)
+    return [row for row in range(start, end) if place_of[row] in places]
 
 
 def _left_out(given: Words, stored: Words) -> list[str] | None:
     """The stored words that were not given, or None if a given word is not among them."""
+    if given == stored:
+        return []
     rest = list(stored)
     for word in given:
         if word in rest:

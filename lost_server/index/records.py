@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
 from lost_server.index.arrays import ArrayReader
 from lost_server.index.centerlines import LEFT, Centerlines
@@ -22,6 +22,7 @@ from lost_server.index.vocabulary import Column
 from lost_server.model.civic import ELEMENT, STREET_ORDER
 
 NO_NUMBER = -1
+MAILED_AS = ("PCN", "MSAGComm")  # the communities that people give for a municipality
 BOTH = 2  # a side's parity: 0 even, 1 odd
 
 Spot = tuple[float, float, int]  # longitude, latitude, and the records that it stands for
@@ -41,12 +42,18 @@ class Records(ABC):
         # By element or field. A column that is empty throughout is not here.
         self.columns = {c: Column(arrays, f"{name}.{c}", c) for c in arrays.json(f"{name}.columns")}
         self.street_columns = {e: Column(arrays, f"{name}.street.{e}", e) for e in STREET_ORDER}
+        self._forms, self._street_forms = (
+            [(e, c.codes, c.written) for e, c in columns.items() if e in ELEMENT and c.is_used]
+            for columns in (self.columns, self.street_columns)
+        )
         self.place_of = arrays.scalars(f"{name}.street.place")
         self.streets_in = arrays.runs(f"{name}.place.streets")
         self._name_starts = arrays.scalars(f"{name}.street.name_starts")
         self._starts = arrays.scalars(f"{name}.street.starts")
         # From when a street has a record that never expires.
         self._steady_from = arrays.scalars(f"{name}.street.steady_from")
+        # From when all its records live for ever.
+        self._whole_from = arrays.scalars(f"{name}.street.whole_from")
         self._last_change = arrays.scalars(f"{name}.street.last_change")
         self.street_of = arrays.scalars(f"{name}.street_of")
         self.feature_of = arrays.scalars(f"{name}.feature_of")
@@ -77,8 +84,11 @@ class Records(ABC):
 
     def numbered(self, street: int, number: int, time: float) -> list[int]:
         """The live rows of a street that have this address number."""
+        rows = self._ever_numbered(street, number)
+        if self._whole_from[street] <= time:  # which spares two trips to memory for each row
+            return list(rows)
         effective, expire = self.effective, self.expire
-        return [r for r in self._ever_numbered(street, number) if effective[r] <= time < expire[r]]
+        return [row for row in rows if effective[row] <= time < expire[row]]
 
     def warm(self, time: float) -> None:
         """Read now what the first queries would."""
@@ -107,7 +117,7 @@ class Records(ABC):
         return range(self._starts[street], self._starts[street + 1])
 
     def streets_named(self, name: str, places: frozenset[int], time: float) -> list[int]:
-        code = self._name_codes.get(fold(name))
+        code = self._name_codes.get(name.lower()) or self._name_codes.get(fold(name))
         if code is None:
             return []
         starts, steady_from = self._name_starts, self._steady_from
@@ -134,10 +144,13 @@ class Records(ABC):
 
     def rows_with(self, street: int, column: str, codes: frozenset[int], time: float) -> list[int]:
         """The live rows of a street that have one of these codes."""
-        span = self.rows(street)
-        found = np.isin(self.columns[column].array[span.start : span.stop], list(codes))
-        rows = (span.start + np.flatnonzero(found)).tolist()
-        return [row for row in rows if self.is_live(row, time)]
+        own = self.columns[column].codes
+        return [row for row in self.rows(street) if own[row] in codes and self.is_live(row, time)]
+
+    def places_with(self, column: str, codes: frozenset[int]) -> frozenset[int]:
+        """Where one of these codes of a MAILED_AS column occurs."""
+        places = self._arrays.runs(f"{self._name}.{column}.places")
+        return frozenset(place for code in codes for place in places[code])
 
     def place(self, row: int) -> int:
         place: int = self.place_of[self.street_of[row]]
@@ -158,10 +171,10 @@ class Records(ABC):
 
     def street_values(self, street: int) -> dict[str, str]:
         """A street's place and name in NENA form, less the empty elements."""
-        values = dict(self.places.values(self.place_of[street]))
-        for element, column in self.street_columns.items():
-            if column.codes[street]:
-                values[element] = _standard_form(element, column.value(street))
+        values = self.places.values(self.place_of[street]).copy()
+        for element, codes, written in self._street_forms:
+            if code := codes[street]:
+                values[element] = written(code)
         return values
 
     def values(self, row: int, number: int) -> dict[str, str]:
@@ -169,9 +182,9 @@ class Records(ABC):
         values = self.street_values(self.street_of[row])
         if number != NO_NUMBER:
             values["HNO"] = str(number)
-        for element, column in self.columns.items():
-            if element in ELEMENT and column.codes[row]:
-                values[element] = _standard_form(element, column.value(row))
+        for element, codes, written in self._forms:
+            if code := codes[row]:
+                values[element] = written(code)
         return values
 
     def spots(self, level: str, keys: Iterable[int], time: float) -> list[Spot]:
@@ -205,9 +218,6 @@ class Records(ABC):
         )
 
 
-_standard_form = lru_cache(4096)(standard_form)
-
-
 class AddressPoints(Records):
     kind = "address point"
 
@@ -231,16 +241,22 @@ class AddressPoints(Records):
 
     def numbers_near(self, street: int, number: int, time: float) -> Iterator[tuple[int, int]]:
         span = self.rows(street)
-        middle = bisect_left(self.number, number, span.start, span.stop)
-        for rows in (range(middle, span.stop), range(middle - 1, span.start - 1, -1)):
-            found: dict[int, int] = {}
-            for row in rows:
-                if self.number[row] != NO_NUMBER and self.is_live(row, time):
-                    if len(found) == 3 and self.number[row] not in found:
-                        break
-                    # The first row of a number is the one with no subaddress.
-                    found[self.number[row]] = min(row, found.get(self.number[row], row))
-            yield from ((row, near) for near, row in found.items())
+        numbers = self.number
+        above = below = bisect_left(numbers, number, span.start, span.stop)
+        near = []
+        for _ in range(2):
+            if above < span.stop:
+                near.append(numbers[above])
+                above = bisect_right(numbers, numbers[above], above, span.stop)
+            if below > span.start and numbers[below - 1] != NO_NUMBER:
+                near.append(numbers[below - 1])
+                below = bisect_left(numbers, numbers[below - 1], span.start, below)
+        for each in near:
+            # The first row of a number is the one with no subaddress.
+            for row in self._ever_numbered(street, each):
+                if self.is_live(row, time):
+                    yield row, each
+                    break
 
     def rows_of_feature(self, feature: int) -> list[int]:
         return [feature]
@@ -254,7 +270,7 @@ class AddressPoints(Records):
 
     @cached_property
     def landmark_keys(self) -> list[str]:
-        return list(self._landmarks)
+        return sorted(self._landmarks)
 
     def data_uri(self, row: int) -> str:
         return self._data_uris.text(self._data_uri_of[row])
@@ -305,7 +321,9 @@ class RoadSides(Records):
         return self._closest(row, self.low[row] - 1 + fraction * span)
 
     def numbers_near(self, street: int, number: int, time: float) -> Iterator[tuple[int, int]]:
-        for row in self.rows(street):
+        span = self.rows(street)
+        middle = bisect_right(self.low, number, span.start, span.stop)
+        for row in range(max(middle - 3, span.start), min(middle + 2, span.stop)):
             if self.is_live(row, time) and (near := self._closest(row, number)) is not None:
                 yield row, near
 

@@ -1,6 +1,6 @@
 """A dictionary-coded column, and the spellings under which its values are found."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from lost_server.address.forms import loose_form, standard_form
 from lost_server.address.text import fold
@@ -35,6 +35,8 @@ class Column:
         self.array = arrays.array(name)
         self.codes = arrays.scalars(name)
         self.values = arrays.runs(f"{name}.values")
+        self.is_used = len(arrays.array(f"{name}.values")) > 0
+        self.written = lru_cache(4096)(self._in_standard_form)
 
     def value(self, row: int) -> str:
         return self.values.text(self.codes[row])
@@ -43,7 +45,7 @@ class Column:
         """The codes against which a value validates."""
         exact = self._exact
         if not abbreviations and self._element != "MP":
-            return exact.get(fold(value), NOTHING)
+            return exact.get(value.lower()) or exact.get(fold(value), NOTHING)
         keys = sent_keys(self._element, value, abbreviations)
         return NOTHING.union(*(exact.get(key, NOTHING) for key in keys))
 
@@ -58,6 +60,9 @@ class Column:
     @cached_property
     def _loose(self) -> dict[str, frozenset[int]]:
         return self._read_keys("loose")
+
+    def _in_standard_form(self, code: int) -> str:
+        return standard_form(self._element, self.values.text(code))
 
     def _read_keys(self, kind: str) -> dict[str, frozenset[int]]:
         keys = self._arrays.json(f"{self._name}.{kind}")

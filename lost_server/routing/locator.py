@@ -59,14 +59,17 @@ class Locator:
             route = self.routes[urn] = Route(urn, time, self.atlas, self._settings)
         return route
 
-    def whereabouts(self, location: Location, time: float, trace: Trace = None) -> Whereabouts:
+    def whereabouts(
+        self, location: Location, time: float, trace: Trace = None, verdict: Verdict | None = None
+    ) -> Whereabouts:
+        """`verdict` spares judging an address twice."""
         if not isinstance(location, CivicAddress):
             check_shape(location)
             return Whereabouts(location, time)
         gazetteer = self.gazetteer
         if not gazetteer.layers:
             return Whereabouts(location, time)
-        verdict = gazetteer.validator.judge(location.values, time)
+        verdict = verdict or gazetteer.validator.judge(location.values, time)
         placement = gazetteer.place(verdict, time)
         if trace is not None:
             trace += explain(placement)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +101,8 @@ class Route:
             self.coverage or self.is_additional_data or (first and first.standin.substitutes)
         )
         self._plain = None if has_rules or first is None else first.service
-        self._plain_mappings: dict[Agencies | None, tuple[Mapping, ...]] = {None: (), (): ()}
+        self._with_boundaries = cache(partial(self._usable, True))
+        self._without_boundaries = cache(partial(self._usable, False))
 
     def plainly(self, location: Location) -> tuple[Mapping, ...]:
         """The mappings if the grid and one boundary settle it, with no warning; or else none."""
@@ -117,13 +119,20 @@ class Route:
                 return ()
         except (ValueError, OverflowError):  # not a number, which the full path reports
             return ()
-        mappings = self._plain_mappings.get(agencies)
-        if mappings is None:
-            mappings = tuple(map(self.steps[0].mapping, agencies or ()))
-            if any(mapping.uri in (None, NOT_IMPLEMENTED_URI) for mapping in mappings):
-                mappings = ()
-            self._plain_mappings[agencies] = mappings
-        return mappings
+        return self._with_boundaries(agencies)
+
+    def plainly_at(self, longitude: float, latitude: float) -> tuple[Mapping, ...]:
+        """As `plainly`, for an address, whose mappings carry no polygon."""
+        return self._without_boundaries(
+            self._plain.at(longitude, latitude) if self._plain else None
+        )
+
+    def _usable(self, bounded: bool, agencies: Agencies | None) -> tuple[Mapping, ...]:
+        if not agencies:
+            return ()
+        step = self.steps[0]
+        mappings = tuple(map(step.mapping if bounded else step.unbounded, agencies))
+        return () if any(each.uri in (None, NOT_IMPLEMENTED_URI) for each in mappings) else mappings
 
     def locate(self, shape: Shape, trace: Trace = None) -> Hit | None:
         """None if the shape is outside coverage."""

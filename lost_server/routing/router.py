@@ -1,5 +1,6 @@
 """Answers LoST queries from one index. The server and every command ask this same object."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 from lost_server.address.line import address_text, parse_line
@@ -30,11 +31,11 @@ from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, SOS
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
-from lost_server.routing.civic.validating import in_order
+from lost_server.routing.civic.validating import Verdict, in_order
 from lost_server.routing.footprint import ellipsoid
 from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.mappings import Mappings, Outcome
-from lost_server.routing.route import Trace
+from lost_server.routing.route import Route, Trace
 from lost_server.routing.services import children, known_names
 from lost_server.settings.document import Settings
 
@@ -59,32 +60,37 @@ class Router:
         self.locator = Locator(index, settings)
         self._mappings = Mappings(self.locator, settings)
         self._routes = self.locator.routes
+        self._has_plain_addresses = index.counts["addresses"] and not index.civic_coverage
         routing = settings.routing
         self._services = known_names([*index.services, *routing.aliases, *routing.default])
 
-    @property
+    @cached_property
     def gazetteer(self) -> Gazetteer:
         return self.locator.gazetteer
 
     def answer(self, query: Query, now: float, trace: Trace = None) -> Answer:
         """A LoST error is an answer too. `trace` collects sentences that explain it."""
-        # Most calls are a place well inside one boundary, asked about directly.
+        verdict = None
+        # Most queries come straight from a client, and are a place well inside one boundary or an
+        # address that one point matches. These need none of the rules of the long way.
         if type(query) is FindService and trace is None:
             location, service, location_id, _, _, by_value, _, _, as_of, path, _ = query
             route = self._routes.get(service)
-            if (
-                route
-                and not (by_value or as_of or path)
-                and route.since <= now < route.until
-                and (mappings := route.plainly(location))
-            ):
-                return Found(mappings, min(now + self._ttl, route.until), self._path, location_id)
+            if route and not (by_value or as_of or path) and route.since <= now < route.until:
+                if type(location) is not CivicAddress:
+                    if mappings := route.plainly(location):
+                        expires = min(now + self._ttl, route.until)
+                        return Found(mappings, expires, self._path, location_id)
+                elif self._has_plain_addresses:
+                    verdict = self.gazetteer.validator.judge(location.values, now)
+                    if found := self._at_point(query, verdict, route, now):
+                        return found
         try:
             if any(name.lower() == self._name.lower() for name in query.path):
                 raise LostError(Problem.LOOP, f"The request has already passed {self._name}.")
             path = (*query.path, self._name)
             if isinstance(query, FindService):
-                return self._find(query, now, path, trace)
+                return self._find(query, now, path, trace, verdict)
             if isinstance(query, GetServiceBoundary):
                 return ServiceBoundary(self._mappings.keyed_boundary(query.key, now), path)
             if isinstance(query, ListServices):
@@ -143,11 +149,34 @@ class Router:
             raise InputError(f"{_NO_ADDRESSES}, so it cannot validate an address.")
         return self.gazetteer
 
-    def _find(self, query: FindService, now: float, path: tuple[str, ...], trace: Trace) -> Answer:
+    def _at_point(
+        self, query: FindService, verdict: Verdict, route: Route, now: float
+    ) -> Found | None:
+        match = verdict.match
+        if match.failed or match is not verdict.on_points:
+            return None
+        mappings = route.plainly_at(*match.records.position(match.rows[0], match.number))
+        if not mappings:
+            return None
+        gazetteer, validation = self.gazetteer, None
+        if query.validate:
+            complete, similar = query.want_complete, query.want_similar
+            validation = gazetteer.validation(verdict, now, complete=complete, similar=similar)
+        expires = min(now + self._ttl, route.until, gazetteer.until(now))
+        return Found(mappings, expires, self._path, query.location_id, (), validation)
+
+    def _find(
+        self,
+        query: FindService,
+        now: float,
+        path: tuple[str, ...],
+        trace: Trace,
+        verdict: Verdict | None,
+    ) -> Answer:
         as_of = query.as_of if query.as_of is not None and query.as_of > now else None
         time = now if as_of is None else as_of
         locator = self.locator
-        where = locator.whereabouts(query.location, time, trace)
+        where = locator.whereabouts(query.location, time, trace, verdict)
         route = locator.route(query.service, time)
 
         def found(outcome: Outcome) -> Found:
@@ -156,6 +185,7 @@ class Router:
                 validation = self.gazetteer.validation(
                     where.verdict,
                     time,
+                    search=where.placement.search if where.placement else None,
                     complete=query.want_complete,
                     similar=query.want_similar,
                     revalidate=as_of is None,

@@ -73,7 +73,7 @@ def write_names(out: ArrayWriter, table: Table, streets: Streets, aliases: Alias
             rows.append((*name, street, True, low, high))
 
     names = pd.DataFrame(rows, columns=[*Name._fields, "street", "alias", "low", "high"])
-    key, keys = pd.factorize(names.key)
+    key, keys = pd.factorize(names.key, sort=True)
     affix, affixes = pd.factorize(pd.concat([names.before, names.after]))
     street = names.street.to_numpy(np.int32)
     order = np.lexsort((streets.place[street], key))

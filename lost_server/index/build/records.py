@@ -12,6 +12,7 @@ from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.columns import Coded, texts_at
 from lost_server.index.build.grouping import group, instants, starts_by
 from lost_server.index.places import PLACE_ELEMENTS
+from lost_server.index.records import MAILED_AS
 from lost_server.model.civic import ELEMENT, STREET_ORDER, Part
 
 
@@ -53,6 +54,11 @@ def write_records(out: ArrayWriter, table: Table, tie_breaks: Sequence[Array] = 
         element = ELEMENT.get(key)
         searchable = element.part is not Part.NOTE if element else key == "MSAGComm"
         columns[key].take(order).write(out, f"{name}.{key}", key, searchable)
+    for key in (key for key in MAILED_AS if key in stored):
+        codes = columns[key].codes
+        _, first = group([codes, place])
+        starts = starts_by(codes[first], len(columns[key].values))
+        out.runs(f"{name}.{key}.places", starts, place[first])
     out.array(f"{name}.street_of", street[order])
     out.array(f"{name}.effective", table.effective[order])
     out.array(f"{name}.expire", table.expire[order])
@@ -100,6 +106,9 @@ def _write_streets(out: ArrayWriter, table: Table, streets: Streets, places: int
     lasting = np.where(table.expire == np.inf, table.effective, np.inf)
     np.minimum.at(steady_from, streets.of_record, lasting)
     out.array(f"{name}.street.steady_from", steady_from)
+    whole_from = np.full(count, -np.inf)
+    np.maximum.at(whole_from, streets.of_record, lasting)
+    out.array(f"{name}.street.whole_from", whole_from)
     last_change = np.full(count, -np.inf)
     latest = np.where(table.expire == np.inf, table.effective, table.expire)
     np.maximum.at(last_change, streets.of_record, latest)

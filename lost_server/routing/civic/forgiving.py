@@ -12,14 +12,13 @@ from lost_server.address.number import split_number
 from lost_server.address.street import street_text, street_words
 from lost_server.index.earth import metres_between
 from lost_server.index.names import Words
-from lost_server.index.records import NO_NUMBER, AddressPoints, Records
+from lost_server.index.records import MAILED_AS, NO_NUMBER, AddressPoints, Records
 from lost_server.index.vocabulary import NOTHING
 from lost_server.model.civic import ELEMENT, Part
-from lost_server.routing.civic.matching import LANDMARKS, RANK, plan_for, single_out
+from lost_server.routing.civic.matching import LANDMARKS, plain_number, plan_for, single_out
 from lost_server.routing.civic.validating import MINIMUM, Candidate
 
 _COMMUNITIES = ("A3", "A4", "A5")
-_MAILED_AS = ("PCN", "MSAGComm")
 _SAME_ADDRESS_METRES = 2_000
 
 Area = dict[Records, frozenset[int]]  # places, by layer
@@ -60,10 +59,21 @@ class Finds(NamedTuple):
     by_mail: bool = False
 
 
+class Search(NamedTuple):
+    sought: Sought
+    region: Region
+    finds: Finds
+
+
+_street_words = lru_cache(4096)(street_words)
+
+
 def sought_in(sent: dict[str, str]) -> Sought:
     values = {name: value for name, value in sent.items() if value}
     number = NO_NUMBER
-    if parts := split_number(values.get("HNO", "")):
+    if (plain := plain_number(values.get("HNO", ""))) is not None:
+        number = plain
+    elif parts := split_number(values.get("HNO", "")):
         prefix, number, suffix = parts
         inside = {"HNP": prefix, "HNS": suffix}
         values = {name: part for name, part in inside.items() if part} | values
@@ -71,7 +81,7 @@ def sought_in(sent: dict[str, str]) -> Sought:
     street = values
     if "RD" not in values and "A6" in values:
         street = values | {"RD": values["A6"]}
-    return Sought(values, street_words(street_text(street)), number)
+    return Sought(values, _street_words(street_text(street)), number)
 
 
 class Forgiver:
@@ -79,13 +89,16 @@ class Forgiver:
         self._layers = layers
         self._regions = lru_cache(4096)(self._find_region)
 
-    def region(self, values: dict[str, str], time: float) -> Region:
-        wide = tuple(values.get(name, "") for name in MINIMUM)
-        name = next((name for name in _COMMUNITIES if values.get(name)), "")
-        eras = tuple(records.era(time) for records in self._layers)
-        return self._regions(wide, name, values.get(name, ""), eras)
+    def search(self, sent: dict[str, str], time: float) -> Search:
+        sought = sought_in(sent)
+        values = sought.values
+        wide = tuple([values.get(name, "") for name in MINIMUM])
+        name = next(filter(values.__contains__, _COMMUNITIES), "")
+        eras = tuple([records.era(time) for records in self._layers])
+        region = self._regions(wide, name, values.get(name, ""), eras)
+        return Search(sought, region, self._find(sought, region, time))
 
-    def find(self, sought: Sought, region: Region, time: float) -> Finds:
+    def _find(self, sought: Sought, region: Region, time: float) -> Finds:
         """In the best scope that has the address, or failing that, the street."""
         streets_only = Finds([], [])
         for scope in region.scopes:
@@ -101,7 +114,7 @@ class Forgiver:
         found: dict[tuple[bool, ...], list[Candidate]] = {}
         streets: dict[tuple[bool, ...], Streets] = {}
         for records, places in scope.area.items():
-            mail = _mail_codes(records, scope.mailed_as)
+            mail = _mail_codes(records, scope.mailed_as) if scope.mailed_as else []
             for fit in records.names.fitting(sought.words, places):
                 if scope.mailed_as:
                     if not any(records.rows_with(fit.street, *each, time) for each in mail):
@@ -151,7 +164,13 @@ class Forgiver:
         kinds = dict.fromkeys((name, *_COMMUNITIES))
         scopes = [Scope(named) for kind in kinds if (named := _named(area, kind, town))]
         has_town = bool(scopes)
-        if mailed := {r: places for r, places in area.items() if _mail_codes(r, town)}:
+        mailed = {}
+        for records, places in area.items():
+            served = NOTHING.union(*(records.places_with(*m) for m in _mail_codes(records, town)))
+            searched = (scope.area.get(records, NOTHING) for scope in scopes)
+            if rest := (places & served).difference(*searched):
+                mailed[records] = rest
+        if mailed:
             scopes.append(Scope(mailed, town))
         silent = {r: s for r, places in area.items() if (s := places & r.places.silent_on[name])}
         if silent and (has_county or has_town):
@@ -163,10 +182,11 @@ def narrowed(
     candidates: list[Candidate], values: dict[str, str], only: Part | None = None
 ) -> list[Candidate]:
     """Those that agree with each further element, unless none does; then the plainest of them."""
-    for name in plan_for(tuple(values)).all:
+    plan = plan_for(tuple(values))
+    for name in (*plan.place, *plan.details):
         if len(candidates) < 2:
             return candidates
-        if name in RANK and values[name] and only in (None, ELEMENT[name].part):
+        if values[name] and name not in MINIMUM and only in (None, ELEMENT[name].part):
             candidates = agreeing(candidates, name, values[name]) or candidates
     records = candidates[0].records
     if only or len(candidates) < 2 or any(each.records is not records for each in candidates):
@@ -200,7 +220,7 @@ def _named(area: Area, element: str, value: str) -> Area:
 
 
 def _mail_codes(records: Records, community: str) -> list[tuple[str, frozenset[int]]]:
-    columns = (name for name in _MAILED_AS if community and name in records.columns)
+    columns = (name for name in MAILED_AS if name in records.columns)
     return [(n, codes) for n in columns if (codes := records.columns[n].resembling(community))]
 
 
@@ -219,9 +239,11 @@ def rows_of(records: Records, street: int, sought: Sought, time: float) -> list[
 
 
 def _landmarks(sought: Sought, scope: Scope, time: float) -> list[Candidate]:
+    if sought.values.keys().isdisjoint(LANDMARKS):
+        return []
     found = list(_landmark_points(sought, scope, time))
     if scope.mailed_as:
-        found = [c for n in _MAILED_AS[:1] for c in agreeing(found, n, scope.mailed_as)]
+        found = agreeing(found, "PCN", scope.mailed_as)
     return found and narrowed(found, sought.values)
 
 

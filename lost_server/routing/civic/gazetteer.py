@@ -8,7 +8,7 @@ from lost_server.index.store import Index
 from lost_server.model.answers import Validation
 from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.model.shapes import Point
-from lost_server.routing.civic.forgiving import Forgiver
+from lost_server.routing.civic.forgiving import Forgiver, Search
 from lost_server.routing.civic.lines import LineReader
 from lost_server.routing.civic.matching import plan_for
 from lost_server.routing.civic.nearest import nearest
@@ -35,6 +35,7 @@ class Gazetteer:
     def __init__(self, index: Index, abbreviations: bool) -> None:
         self.validator = Validator(index, abbreviations)
         self.layers = self.validator.layers
+        self._changing = [records for records in self.layers if len(records.changes)]
         self._forgiver = Forgiver(self.layers)
         self._suggester = Suggester(self.validator, self._forgiver)
         self.lines = LineReader(self.validator, self._forgiver)
@@ -47,6 +48,7 @@ class Gazetteer:
         verdict: Verdict,
         time: float,
         *,
+        search: Search | None = None,
         complete: bool = True,
         similar: bool = True,
         minimum: bool = True,
@@ -59,7 +61,7 @@ class Gazetteer:
             if complete:
                 whole = self.validator.full_form(verdict.candidates()[0], verdict.values, time)
             return Validation(*verdict.lists(""), whole, (), 0, after)
-        others, omitted = self._suggester.similar(verdict, time) if similar else ((), 0)
+        others, omitted = self._suggester.similar(verdict, search, time) if similar else ((), 0)
         return Validation(
             *verdict.lists(invalid), None, others, omitted, after, reason(verdict, invalid)
         )
@@ -91,7 +93,7 @@ class Gazetteer:
     def until(self, time: float) -> float:
         """When an address point or a road next appears or retires."""
         soonest = math.inf
-        for records in self.layers:
+        for records in self._changing:
             if (era := records.era(time)) < len(records.changes):
                 soonest = min(soonest, records.changes[era])
         return soonest

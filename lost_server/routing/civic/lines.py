@@ -9,7 +9,7 @@ from lost_server.address.text import fold
 from lost_server.index.places import PLACE_ELEMENTS
 from lost_server.index.records import NO_NUMBER
 from lost_server.model.civic import ELEMENT, Part
-from lost_server.routing.civic.forgiving import Area, Finds, Forgiver, Region, agreeing, sought_in
+from lost_server.routing.civic.forgiving import Area, Finds, Forgiver, Region, agreeing
 from lost_server.routing.civic.matching import ONE_PLACE, RANK, plan_for
 from lost_server.routing.civic.validating import Candidate, Validator, Verdict
 
@@ -50,9 +50,7 @@ class LineReader:
 
     def _judge(self, typed: dict[str, str], time: float) -> Verdict:
         validator = self._validator
-        sought = sought_in(typed)
-        region = self._forgiver.region(typed, time)
-        finds = self._forgiver.find(sought, region, time)
+        sought, region, finds = self._forgiver.search(typed, time)
         details = {n: v for n, v in sought.values.items() if ELEMENT[n].part in _DETAILS}
         if finds.by_alias or not (finds.candidates or finds.streets):
             return validator.judge(_by_grammar(typed, region) | details, time)

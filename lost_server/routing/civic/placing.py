@@ -11,10 +11,10 @@ from lost_server.routing.civic.forgiving import (
     Forgiver,
     Region,
     Scope,
+    Search,
     Sought,
     agreeing,
     narrowed,
-    sought_in,
 )
 from lost_server.routing.civic.matching import Match
 from lost_server.routing.civic.reasons import element_text
@@ -27,6 +27,7 @@ class Placement(NamedTuple):
     rule: str  # how they were found, or why the address is outside
     doubt: str = ""  # why any route is only a fallback
     area: Area | None = None  # set when nothing narrower than these places was found
+    search: Search | None = None  # set when the address was not an exact match
 
 
 def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
@@ -38,15 +39,17 @@ def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
             on_points = [Candidate.of(points.records, row, points.number) for row in points.rows]
             return _at(narrowed(on_points, verdict.values), "matches, but for its details,")
         return _at(candidates, "matches")
+    search = forgiver.search(verdict.values, time)
+    return _place_loosely(search, forgiver, time)._replace(search=search)
 
-    sought = sought_in(verdict.values)
+
+def _place_loosely(search: Search, forgiver: Forgiver, time: float) -> Placement:
+    sought, region, finds = search
     values = sought.values
-    region = forgiver.region(values, time)
     if region.is_outside:
         return _outside(region.unknown, values)
     if region.unknown:
         return _in_unknown_town(sought, region, forgiver, time)
-    finds = forgiver.find(sought, region, time)
     known = region.has_county or region.has_town or finds.by_mail
     if not known and (name := _points_elsewhere(values, region, finds)):
         return _outside(name, values)
@@ -59,7 +62,7 @@ def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
         spots = _street_spots(finds, time)
         rule = "The street is known, but not that number, so every record of the street counts."
         return Placement(spots, [], rule, doubt)
-    area = region.scopes[0].area if region.has_town else region.wide
+    area = region.scopes[0].area
     rule = "No street or landmark fits, so every record of the place counts."
     return Placement([], [], rule, doubt, area)
 

@@ -1,11 +1,12 @@
 """Valid addresses that an invalid one may have meant, best first."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import lru_cache
 
 from lost_server.address.forms import loose_form
 from lost_server.address.street import direction, is_street_type
-from lost_server.index.names import Words, affix_words, name_key, spans
+from lost_server.index.names import Words, splits
 from lost_server.index.records import NO_NUMBER, AddressPoints, Records
 from lost_server.model.civic import CivicAddress
 from lost_server.routing.civic.forgiving import (
@@ -14,17 +15,19 @@ from lost_server.routing.civic.forgiving import (
     Forgiver,
     Region,
     Scope,
+    Search,
     Sought,
     Streets,
     narrowed,
     rows_of,
-    sought_in,
 )
 from lost_server.routing.civic.matching import LANDMARKS, RANK
 from lost_server.routing.civic.validating import MINIMUM, Candidate, Validator, Verdict
 
 MOST_SUGGESTIONS = 5
 _MOST_TRIED = 20
+_NEAREST_NUMBERS = 3
+_FEW_NAMES = 200
 _LEAST_LIKENESS = 0.65  # one slip in three letters
 
 
@@ -32,13 +35,17 @@ class Suggester:
     def __init__(self, validator: Validator, forgiver: Forgiver) -> None:
         self._validator = validator
         self._forgiver = forgiver
-        self._names_in = lru_cache(256)(_names_in)
+        self._names_in = lru_cache(8192)(_names_in)
 
-    def similar(self, verdict: Verdict, time: float) -> tuple[tuple[CivicAddress, ...], int]:
+    def similar(
+        self, verdict: Verdict, search: Search | None, time: float
+    ) -> tuple[tuple[CivicAddress, ...], int]:
         """The suggestions, and at least how many more there are."""
         found: list[CivicAddress] = []
         tried: set[Candidate] = set()
-        for group in self._groups(verdict, time):
+        for group in self._groups(
+            verdict, search or self._forgiver.search(verdict.values, time), time
+        ):
             for candidate in group:
                 if len(found) == MOST_SUGGESTIONS or len(tried) == _MOST_TRIED:
                     # Only rows of the layer that decided are surely different addresses.
@@ -53,17 +60,15 @@ class Suggester:
                         found.append(address)
         return tuple(found), 0
 
-    def _groups(self, verdict: Verdict, time: float) -> Iterator[list[Candidate]]:
+    def _groups(self, verdict: Verdict, search: Search, time: float) -> Iterator[list[Candidate]]:
         """Kinds of mistake, the likeliest first. Later ones are not sought without need."""
-        match, forgiver = verdict.match, self._forgiver
-        sought = sought_in(verdict.values)
-        region = forgiver.region(sought.values, time)
+        match = verdict.match
+        sought, region, finds = search
         if region.unknown in MINIMUM:  # the right town may be under a wrong county or state
             rest = {name: value for name, value in sought.values.items() if name not in MINIMUM}
-            region = forgiver.region(rest, time)
+            _, region, finds = self._forgiver.search(rest, time)
             if region.unknown:
                 return
-        finds = forgiver.find(sought, region, time)
         barred = match.failed == "HNO" and not match.ambiguous
         if match.rows and not barred:
             if not match.ambiguous and RANK.get(match.failed, 0) > RANK["HNO"]:
@@ -75,11 +80,13 @@ class Suggester:
         if finds.candidates and not barred:
             yield finds.candidates
             return
-        town = region.scopes[0].area if region.has_town else region.wide
+        town = region.scopes[0].area if region.scopes else region.wide
         if not sought.words:
             yield self._landmarks_like(sought, town, time)
             return
-        namesakes = _namesakes(sought.words, town, time)
+        namesakes = [
+            s for s in _namesakes(sought.words, town, time) if barred or s not in finds.streets
+        ]
         alike = [] if region.unknown else _numbered(namesakes, sought, time)
         yield alike
         if alike and not finds.streets:
@@ -141,27 +148,44 @@ class Suggester:
 
 
 def _like(key: str, known: list[str]) -> list[tuple[str, float]]:
+    """The closest of the known names, which are in order, each with its likeness."""
     from rapidfuzz import process
     from rapidfuzz.distance import OSA
 
-    scorer = OSA.normalized_similarity
-    found = process.extract(key, known, scorer=scorer, limit=4, score_cutoff=_LEAST_LIKENESS)
-    return [(other, likeness) for other, likeness, _ in found]
+    def among(names: list[str], least: float) -> list[tuple[str, float]]:
+        scorer = OSA.normalized_similarity
+        found = process.extract(key, names, scorer=scorer, limit=3, score_cutoff=least)
+        # What takes two slips is not offered beside what takes one.
+        best = max((likeness for other, likeness, _ in found if other != key), default=0)
+        return [(other, likeness) for other, likeness, _ in found if likeness > best - 0.1]
+
+    if len(known) > _FEW_NAMES:  # a city has thousands, and the first letter is seldom the slip
+        start = bisect_left(known, key[:1])
+        initial = known[start : bisect_left(known, f"{key[:1]}\U0010ffff", start)]
+        if found := among(initial, max(0.99 - 1 / max(len(key), 1), _LEAST_LIKENESS)):
+            return found
+    return among(known, _LEAST_LIKENESS)
 
 
 def _names_in(records: Records, places: frozenset[int]) -> list[str]:
     return records.names.keys_of([records.streets_in[place] for place in places])
 
 
-def _name_readings(words: Words) -> Iterator[tuple[str, Words]]:
-    """Each run of the words that leaves only types and directions, or one last word, around it."""
-    affixes = affix_words(words)
-    for start, end in spans(words):
-        around = affixes[:start] + affixes[end:]
-        odd = [word for word in around if not (is_street_type(word) or direction(word))]
-        only_type = end - start == 1 and around and is_street_type(words[start]) and odd
-        if (not odd or odd == list(affixes[end:]) == [affixes[-1]]) and not only_type:
-            yield name_key(words[start:end]), around
+@lru_cache(4096)
+def _name_readings(words: Words) -> list[tuple[str, Words]]:
+    """Each name proper that leaves only types and directions, or one last word, around it."""
+
+    def is_affix(word: str) -> bool:
+        return is_street_type(word) or bool(direction(word))
+
+    readings = []
+    for before, key, after in splits(words):
+        misspelt_type = len(after) == 1 and not is_affix(key)
+        if all(map(is_affix, before)) and (misspelt_type or all(map(is_affix, after))):
+            readings.append((key, before, after))
+    # Taking a final type for part of the name is a last resort.
+    likely = [each for each in readings if each[2] or not is_affix(words[-1])]
+    return [(key, before + after) for key, before, after in likely or readings]
 
 
 def _namesakes(words: Words, area: Area, time: float) -> Streets:
@@ -186,7 +210,7 @@ def _numbered(streets: Streets, sought: Sought, time: float) -> list[Candidate]:
         if rows:
             here = [Candidate.of(records, row, sought.number) for row in rows]
             found += narrowed(here, sought.values)[:MOST_SUGGESTIONS]
-    return found
+    return _without_doubles(found)
 
 
 def _nearest_numbers(streets: Streets, number: int, time: float) -> list[Candidate]:
@@ -198,4 +222,21 @@ def _nearest_numbers(streets: Streets, number: int, time: float) -> list[Candida
         for row, each in records.numbers_near(street, wanted, time)
     ]
     near.sort(key=lambda c: (abs(c.number - wanted) + 2 * ((c.number - wanted) % 2), c.number))
-    return near[:MOST_SUGGESTIONS]
+    return _without_doubles(near[: 2 * _NEAREST_NUMBERS])[:_NEAREST_NUMBERS]
+
+
+def _without_doubles(candidates: list[Candidate]) -> list[Candidate]:
+    """Less the ranges that only repeat a point. Comparing here is cheaper than validating both."""
+    if len(candidates) < 2:
+        return candidates
+    named = [c.records.street_values(c.records.street_of[c.row]) for c in candidates]
+    points = [
+        (each.number, name)
+        for each, name in zip(candidates, named, strict=True)
+        if isinstance(each.records, AddressPoints)
+    ]
+    return [
+        each
+        for each, name in zip(candidates, named, strict=True)
+        if isinstance(each.records, AddressPoints) or (each.number, name) not in points
+    ]

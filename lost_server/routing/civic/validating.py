@@ -144,7 +144,9 @@ def written(candidate: Candidate, sent: dict[str, str]) -> dict[str, str]:
     """A record's values, with its unit and landmark in one form only."""
     values = candidate.records.values(candidate.row, candidate.number)
     doubles = (*(_VERSION_2 if "UNIT" in sent else ("UNIT",)), "SITE" if "LMK" in sent else "LMK")
-    return {name: value for name, value in values.items() if name not in doubles}
+    for name in doubles:
+        values.pop(name, None)
+    return values
 
 
 def in_order(values: dict[str, str]) -> CivicAddress:
