@@ -25,7 +25,9 @@ def split_number(text: str) -> tuple[str, int, str] | None:
 
 
 def number_text(prefix: str, number: str, suffix: str) -> str:
-    """The three parts as people write them: N1200, 12A, 12 1/2."""
+    """The three parts as people write them: N1200, 12A, 12 1/2, 12-1."""
+    if number and suffix[:1].isdecimal() and "/" not in suffix:
+        return f"{prefix}{number}-{suffix}"
     apart = number and suffix and (suffix[0].isdecimal() or (suffix.isalpha() and len(suffix) > 2))
     return f"{prefix}{number}{' ' if apart else ''}{suffix}"
 

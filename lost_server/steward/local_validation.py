@@ -1,6 +1,6 @@
 """Validates addresses against local data, with the router that the server itself asks."""
 
-from lost_server.model.services import service_order
+from lost_server.model.services import SOS, service_order
 from lost_server.routing.router import Router
 from lost_server.steward.address_table import Question
 from lost_server.steward.verdicts import Verdict, empty_verdict
@@ -19,4 +19,6 @@ def local_verdict(router: Router, question: Question, time: float) -> Verdict:
     mappings = tuple(responder.mapping for responder in responders)
     doubt = next((responder.doubt for responder in responders if responder.doubt), "")
     notes = (f"The route is only a fallback. {doubt}",) if doubt else ()
+    if not validation.invalid and all(mapping.service != SOS for mapping in mappings):
+        notes += ("No PSAP boundary holds this address.",)
     return Verdict(text, address, validation, mappings, notes)

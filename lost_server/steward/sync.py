@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from lost_server.address.forms import loose_form
 from lost_server.address.msag import esn_key, zone_keys
+from lost_server.address.number import number_text
 from lost_server.gis.layers import NO_NUMBER, Layers
 from lost_server.model.errors import InputError
 from lost_server.steward.legacy_streets import LegacyStreets, Span, range_ends
@@ -143,10 +144,10 @@ class _Matcher:
                 return self._number_miss(record, first, last, spans, elsewhere)
         if self._is_points and low == high:
             suffix = record.suffix and loose_form("HNS", record.suffix)
-            suffixes = sorted({span.suffix.upper() or "none" for span in shared})
+            others = {number_text(record.prefix, str(low), s.suffix.upper()) for s in shared}
             shared = [span for span in shared if span.suffix == suffix]
             if not shared:
-                return Miss("suffix", f"The suffixes at that number are: {', '.join(suffixes)}.")
+                return Miss("suffix", f"The address points there are {', '.join(sorted(others))}.")
         return self._esn_miss(record, shared)
 
     def _find_in_zone(self, street: str, community: str) -> list[Span]:

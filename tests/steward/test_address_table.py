@@ -30,6 +30,7 @@ def read(tmp_path, text, name="addresses.csv", **options):
         ("Street,City\n4 Elm St,Lynn\n", "4 Elm St, Lynn"),
         ("House Number;Street Name;Suffix;Town\n4.0;Elm;St;Lynn\n", "4 Elm St, Lynn"),
         ("Number,Suffix,Street,Unit\n4,1/2,Elm St,<Null>\n", "4 1/2 Elm St"),
+        ("HNO,HNS,RD,STS\n12,1,Andrew,St\n", "12-1 Andrew St"),
         ("Row,HNP,HNO,RD,STS\n1,N,1250,Quarry,Rd\n", "N1250 Quarry Rd"),
         ("HNO,RD,A3,PCN\n4,Elm,Unincorporated,Lynn\n", "4 Elm, Lynn"),
         ("id,Address,City\n7,,Lynn\n", ""),

@@ -80,6 +80,7 @@ def test_the_same_facts_in_another_form_are_no_change(sample, tmp_path):
 def test_edits_to_addresses(sample, tmp_path):
     county = County()
     county.remove(POINTS, St_Name="Lake", Add_Number=310)  # its range still covers it
+    county.layers[POINTS].remove(county.find(POINTS, St_Name="Oak", Add_Number=210)[0])  # not 1/2
     for layer in (POINTS, ROADS):
         county.remove(layer, St_Name="School")
     county.update(POINTS, {"St_Name": "Mill", "Add_Number": 110}, Add_Number=112)
@@ -92,7 +93,12 @@ def test_edits_to_addresses(sample, tmp_path):
     county.update(ROADS, {"St_Name": "Third"}, Valid_L="N")
     document = differences(sample, county, tmp_path).document()
 
-    assert addresses(document, "removed") == ["110 Mill Street", "310 Lake Street"]
+    assert addresses(document, "removed") == [
+        "110 Mill Street",
+        "210 Oak Street",
+        "310 Lake Street",
+    ]
+    assert document["amended"] == []
     assert addresses(document, "invalidated") == [f"{n} School Road" for n in (110, 111, 150, 151)]
     ranges = addresses(document, "invalidated", "range")
     assert [each for each in ranges if "Third" not in each] == [

@@ -12,7 +12,7 @@ import typer
 from lost_server.cli.options import JsonOption, SampleOption, time_option
 from lost_server.cli.summary import note_losses, printable, progress
 from lost_server.model.errors import InputError
-from lost_server.model.services import service_order
+from lost_server.model.services import service_label, service_order
 from lost_server.model.times import format_time
 from lost_server.settings.packaged import SAMPLE
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from lost_server.steward.diff.changes import Change, Difference
 
 _EXAMPLES = 5
-_HANDOVERS = 12
 _TITLES = {
     "rerouted": "Rerouted",
     "invalidated": "No longer valid",
@@ -127,25 +126,33 @@ def _print_summary(difference: "Difference", hint: bool) -> None:
 
 
 def _print_handovers(changes: "list[Change]") -> bool:
-    """Whether any were left out."""
+    """The largest of each service. Returns whether any change is not shown by itself."""
     from lost_server.steward.diff.changes import area_text, tally
 
-    groups = defaultdict(list)
+    def size(group: "list[Change]") -> float:
+        return sum(change.square_metres or 1 for change in group)
+
+    services: defaultdict[str, defaultdict[str, list[Change]]]
+    services = defaultdict(lambda: defaultdict(list))
     for change in changes:
-        groups[change.handover()].append(change)
-    ordered = sorted(groups.values(), key=lambda g: (service_order(g[0].service), -len(g)))
-    for group in ordered[:_HANDOVERS]:
-        first = group[0]
-        if first.kind == "area":
-            size = area_text(sum(change.square_metres for change in group))
-            where = "the largest at" if group[1:] else "at"
-            detail = "{}, {} {:.5f}, {:.5f}".format(size, where, *first.subject.location)
-        else:
-            detail = f"{tally(group)}{', such as' if group[1:] else ':'} {first.subject.address}"
-        print(f"  {printable(first.handover())}\n    {printable(detail)}")
-    if more := len(ordered[_HANDOVERS:]):
-        print(f"  and {more:,} more pairs of agencies")
-    return len(changes) > len(ordered[:_HANDOVERS])
+        services[change.service][change.handover()].append(change)
+    shown = 0
+    for service in sorted(services, key=service_order):
+        groups = sorted(services[service].values(), key=size, reverse=True)
+        for group in groups[:_EXAMPLES]:
+            first, shown = group[0], shown + 1
+            if first.kind == "area":
+                latitude, longitude = first.subject.location
+                where = "the largest at" if group[1:] else "at"
+                detail = f"{area_text(size(group))}, {where} {latitude:.5f}, {longitude:.5f}"
+            else:
+                detail = (
+                    f"{tally(group)}{', such as' if group[1:] else ':'} {first.subject.address}"
+                )
+            print(f"  {printable(first.handover())}\n    {printable(detail)}")
+        if more := len(groups[_EXAMPLES:]):
+            print(f"  {service_label(service)}: {more:,} smaller handovers")
+    return len(changes) > shown
 
 
 def _print_some(changes: "list[Change]") -> bool:

@@ -125,12 +125,12 @@ def _flat(line: Any, zoom: int) -> list[float]:
 
 
 def _label_position(piece: Any, box: Box, zoom: int) -> list[float] | None:
-    """The spot with the most room, in what shows of the area before the map is dragged."""
+    """The roomiest spot in what shows of the area, and its pixels to the edge."""
     pixel = _pixel(zoom)
     west, south, east, north = box
     dx, dy = (east - west) * _MARGIN, (north - south) * _MARGIN
     piece = shapely.clip_by_rect(piece, west + dx, south + dy, east - dx, north - dy)
     if piece.area < (30 * pixel) ** 2:
         return None
-    centre: list[float] = list(shapely.maximum_inscribed_circle(piece, 8 * pixel).coords[0])
-    return centre
+    radius = shapely.maximum_inscribed_circle(piece, 8 * pixel)
+    return [*radius.coords[0], round(radius.length / pixel)]

@@ -25,6 +25,7 @@ from lost_server.steward.diff.bulk import BulkRouter
 from lost_server.steward.diff.changes import Change, Route, Subject
 
 Routes = dict[str, Route]  # by service
+Identity = frozenset[tuple[str, str]]
 
 
 class Delivery:
@@ -178,7 +179,7 @@ def amendment(address: CivicAddress, validation: Validation) -> str:
     return f"It is still valid, and now has {' and '.join(gained)}." if gained else ""
 
 
-def identity(address: CivicAddress, less: str = "") -> frozenset[tuple[str, str]]:
+def identity(address: CivicAddress, less: str = "") -> Identity:
     values = address.values.items()
     return frozenset((e, fold(v)) for e, v in values if v and e in IDENTIFYING and e != less)
 

@@ -11,6 +11,7 @@ from lost_server.model.shapes import Point
 from lost_server.steward.diff.changes import Change, Subject
 from lost_server.steward.diff.delivery import (
     Delivery,
+    Identity,
     address_of,
     address_on_file,
     amendment,
@@ -66,7 +67,9 @@ def point_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
     naming, detail = compared_elements(old.index.points, new.index.points)
     before, after = _Points(old, naming, detail), _Points(new, naming, detail)
 
-    amended: set[object] = set()
+    fresh = {at: after.describe(at) for at in np.flatnonzero(after.groups_in(before) < 0).tolist()}
+    # False for a new address that is only the fuller form of an old one.
+    is_added = {identity(address): True for address, _ in fresh.values()}
     twin = before.groups_in(after)
     member = np.zeros(len(after.names), np.int64)
     member[after.group] = np.arange(len(after.rows))
@@ -79,10 +82,9 @@ def point_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
             now = new.routes_numbered(after.route[member[twin[at]]])
             yield from old.handovers(subject, was, now)
         else:
-            yield from _asked(old, new, int(before.rows[at]), subject, twin[at] < 0, amended)
-    for at in np.flatnonzero(after.groups_in(before) < 0).tolist():
-        address, subject = after.describe(at)
-        if identity(address) in amended:
+            yield from _asked(old, new, int(before.rows[at]), subject, twin[at] < 0, is_added)
+    for at, (address, subject) in fresh.items():
+        if not is_added[identity(address)]:
             continue
         yield Change("added", subject)
         if len(old.index.sides) and not old.validate(address).invalid:  # a range answered for it
@@ -91,19 +93,28 @@ def point_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
 
 
 def _asked(
-    old: Delivery, new: Delivery, row: int, subject: Subject, is_gone: bool, amended: set[object]
+    old: Delivery,
+    new: Delivery,
+    row: int,
+    subject: Subject,
+    is_gone: bool,
+    is_added: dict[Identity, bool],
 ) -> Iterator[Change]:
     points = old.index.points
     address, was = address_on_file(old, points, row, points.number[row])
     now = new.validate(address)
     if now.invalid and not was.invalid:
         yield Change("invalidated", subject, reason=why_invalid(now))
-    elif is_gone and now.complete and "HNO" in now.valid and (gain := amendment(address, now)):
-        amended.add(identity(now.complete))
-        yield Change("amended", subject, reason=gain)
     elif is_gone:
-        state = "was not valid before either" if now.invalid else "is still valid without it"
-        yield Change("removed", subject, reason=f"The point is gone. The address {state}.")
+        full = now.complete or address
+        gain = amendment(address, now)
+        if gain and identity(full) in is_added:
+            is_added[identity(full)] = False
+            yield Change("amended", subject, reason=gain)
+        else:
+            state = "was not valid before either" if now.invalid else "is still valid without it"
+            state = f"now stands for {address_text(full)}" if gain else state
+            yield Change("removed", subject, reason=f"The point is gone. The address {state}.")
     # An invalid address leads nowhere certain, but its building still stands.
     spot = Point(*subject.location)
     earlier = old.routes(spot if was.invalid else address)

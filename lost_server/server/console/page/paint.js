@@ -38,17 +38,24 @@ export function paint(pen, data, project, zoom) {
   pen.fill(dots);
 
   const labels = new Labels(pen);
-  for (const area of [...data.areas, ...data.coverage]) {
-    if (!area.label) continue;
-    labels.put(area.name, project(...area.label), 0, 13, colour(area, 55, 27, 1), 600, 300);
+  const named = [...data.areas, ...data.coverage].filter((area) => area.label);
+  for (const area of named.sort((first, second) => second.label[2] - first.label[2])) {
+    // Off the very middle, where the place asked about is marked.
+    const [x, y, room] = area.label;
+    if (room < area.name.length * 2.6) continue; // it would seem to name its neighbours
+    const spot = project(x, y).subtract([0, Math.min(room / 3, 60)]);
+    labels.put(area.name, spot, 0, 13, colour(area, 55, 27, 1), 600, 300);
   }
   for (const { name, middle, angle, length } of stretches(roads)) {
     if (zoom >= 13 && length > name.length * 4) labels.put(name, middle, angle, 11, "#2b3442", 400, 320);
   }
   if (zoom < 15 || points.length > MOST_NUMBERED) return;
   for (const point of points) labels.avoid(point);
+  for (const { line } of roads) line.slice(1).forEach((end, at) => labels.avoidLine(line[at], end));
   for (const { x, y, label } of points) {
-    [-12, 13].some((offset) => labels.put(label, { x, y: y + offset }, 0, 10, "#3c4656", 400, 0));
+    const aside = 10 + label.length * 3.2;
+    const spots = [{ x, y: y - 11 }, { x, y: y + 12 }, { x: x + aside, y }, { x: x - aside, y }];
+    spots.some((spot) => labels.put(label, spot, 0, 10, "#3c4656", 400, 30));
   }
 }
 
@@ -109,6 +116,11 @@ class Labels {
     this.#taken.add(cellOf(x, y));
   }
 
+  avoidLine(start, end) {
+    const steps = Math.min(3000, Math.ceil(start.distanceTo(end) / 3));
+    for (let step = 0; step < steps; step++) this.avoid(start.add(end.subtract(start).multiplyBy(step / steps)));
+  }
+
   put(text, { x, y }, angle, size, style, weight, apart) {
     const twins = this.#written.get(text) ?? [];
     if (!text || twins.some((twin) => Math.hypot(twin.x - x, twin.y - y) < apart)) return false;
@@ -118,7 +130,7 @@ class Labels {
     const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
     const cells = [];
     for (let along = -half; along <= half; along += 3) {
-      for (const across of [-size / 2, 0, size / 2]) {
+      for (const across of [-0.4 * size, 0, 0.4 * size]) {
         const [left, top] = [x + along * cos - across * sin, y + along * sin + across * cos];
         cells.push(cellOf(left, top));
       }
