@@ -111,7 +111,7 @@ FAULTS: dict[str, Callable[[County], None]] = {
     "range-overlap": lambda c: c.edit("RCL:15-1", ToAddr_L=309, ToAddr_R=308),
     "range-reversed": lambda c: c.edit("RCL:21-1", FromAddr_L=399, ToAddr_L=101),
     "range-gap": lambda c: c.edit("RCL:6-3", FromAddr_L=341, FromAddr_R=340),
-    "range-parity": lambda c: c.edit("RCL:20-1", ToAddr_L=198),
+    "range-parity": lambda c: c.edit("RCL:20-1", Parity_L="E", Parity_R="O"),
     "range-zero": lambda c: c.edit("RCL:7-1", FromAddr_R=0),
     "road-outside": lambda c: c.lane("RCL:quarry", "Gravel Pit", [(185, 80), (185, 96)]),
     "road-crosses-boundary": lambda c: c.lane("RCL:ford", "Ford", [(94, 90), (108, 92)]),

@@ -16,6 +16,7 @@ class Finding(NamedTuple):
     message: str
     location: tuple[float, float] | None  # latitude, longitude
     geometry: Any = None  # a shapely shape in WGS 84
+    backdrop: str = ""  # the polygons that explain it: a service URN, or a kind of layer
 
 
 def is_accepted(findings: Sequence[Finding]) -> bool:

@@ -11,14 +11,14 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from xstatic.pkg import leaflet
 
 from lost_server.gis.layers import STREET_FIELDS, Layers
-from lost_server.model.services import SOS, family
+from lost_server.model.services import family, service_label, service_order
 from lost_server.steward.findings import Finding, is_accepted, verdict
 from lost_server.steward.table_output import replacing
 
 _PAGES = Path(__file__).parent / "pages"
 _MOST_ROADS = 60_000  # beyond this, only the roads near an entry are drawn
 _NEAR_DEGREES = 0.003
-_MOST_OUTLINE_VERTICES = 300_000
+_MOST_OUTLINE_VERTICES = 500_000
 
 
 class Entry(NamedTuple):
@@ -31,6 +31,7 @@ class Entry(NamedTuple):
     message: str
     location: tuple[float, float] | None  # latitude, longitude
     geometry: Any = None
+    backdrop: str = ""  # the polygons to draw behind it: a service URN, or a kind of layer
 
 
 class Heading(NamedTuple):
@@ -66,7 +67,7 @@ def write_page(path: Path, heading: Heading, entries: Sequence[Entry], layers: L
         data={
             "noun": heading.noun,
             "entries": [_entry_data(entry) for entry in entries],
-            "outlines": _outlines(layers),
+            "backdrops": _backdrops(layers),
             "roads": _roads(layers, entries),
         },
     )
@@ -85,7 +86,8 @@ def _entry_data(entry: Entry) -> list[Any]:
     if len(shapes) == 1 and shapes[0][0] == "point" and location:
         shapes = []
     ids = [str(identifier) for identifier in entry.ids]
-    return [entry.kind, entry.tone, entry.group, ids, entry.message, location, shapes]
+    backdrop = family(entry.backdrop)
+    return [entry.kind, entry.tone, entry.group, ids, entry.message, location, shapes, backdrop]
 
 
 def _shapes(geometry: Any, decimals: int) -> list[tuple[str, Any]]:
@@ -104,24 +106,29 @@ def _shapes(geometry: Any, decimals: int) -> list[tuple[str, Any]]:
     return [("point" if geometry.geom_type == "Point" else "line", positions(geometry))]
 
 
-def _outlines(layers: Layers) -> list[Any]:
-    """The PSAPs' boundaries, or whichever polygons the data has."""
+def _backdrops(layers: Layers) -> list[Any]:
+    """Each set of polygons with its key and title, the PSAPs first."""
     boundaries = layers.boundaries
-    psaps = (
-        boundaries[[family(urn) == SOS for urn in boundaries["ServiceURN"]]]
-        if len(boundaries)
-        else boundaries
-    )
-    choices = (psaps, layers.provisioning, boundaries, layers.municipalities)
-    layer = next((choice for choice in choices if len(choice)), boundaries)
+    services = np.array([family(urn) for urn in boundaries["ServiceURN"]], object)
+    sets = [
+        (service, service_label(service), boundaries[services == service], "DsplayName")
+        for service in sorted(set(services), key=service_order)
+    ]
+    sets.append(("provisioning", "Provisioning", layers.provisioning, "DiscrpAgID"))
+    sets.append(("municipalities", "Municipalities", layers.municipalities, "A3"))
+    sets = [each for each in sets if len(each[2])]
+    most = _MOST_OUTLINE_VERTICES // max(len(sets), 1)
+    return [[key, title, _outlines(layer, name, most)] for key, title, layer, name in sets]
+
+
+def _outlines(layer: Any, name: str, most_vertices: int) -> list[Any]:
     geometries = layer.geometry.to_numpy()
     for tolerance in (1e-6, 1e-5, 1e-4, 1e-3):
-        if shapely.get_num_coordinates(geometries).sum() > _MOST_OUTLINE_VERTICES:
+        if shapely.get_num_coordinates(geometries).sum() > most_vertices:
             geometries = shapely.simplify(geometries, tolerance, preserve_topology=False)
-    names = layer.get("DsplayName", [""] * len(layer))
     return [
-        [name, [rings for _, rings in _shapes(geometry, 6)]]
-        for name, geometry in zip(names, geometries, strict=True)
+        [text, [rings for _, rings in _shapes(geometry, 6)]]
+        for text, geometry in zip(layer[name], geometries, strict=True)
         if not geometry.is_empty
     ]
 

@@ -51,7 +51,9 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
             when = f"From {day(fault.at)}: " if fault.at > survey.now else ""
             features = list(dict.fromkeys(fault.features))
             message = when + fault.message
-            yield Finding(check.id, severity, layer, features, message, _location(spot), shape)
+            yield Finding(
+                check.id, severity, layer, features, message, _location(spot), shape, fault.backdrop
+            )
 
 
 def _severity(check: Check, fault: Fault, survey: Survey) -> Severity | None:

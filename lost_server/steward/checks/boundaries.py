@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from lost_server.index.arrays import Array
-from lost_server.model.services import family
+from lost_server.model.services import family, service_label
 from lost_server.steward.checks.keys import derived
 from lost_server.steward.checks.lifetimes import HORIZON, alive, contemporaries, groups, meeting
 from lost_server.steward.checks.plane import gathered, near
@@ -16,6 +16,7 @@ from lost_server.steward.checks.registry import Fault, check
 from lost_server.steward.checks.sheets import PRIMARY_SERVICES, Sheet
 from lost_server.steward.checks.survey import Scope
 from lost_server.steward.checks.wording import amount, counted, day, listed
+from lost_server.steward.findings import Severity
 
 _HAIRLINE = 0.05  # metres: anything thinner comes from rounding coordinates
 _WIDEST_CRACK = 100  # metres between neighbours, where no outline tells what should be covered
@@ -32,7 +33,7 @@ def gaps(data: Scope) -> Iterator[Fault]:
                 continue
             where = "between" if neighbours.owner.nunique() > 1 else "in"
             text = f"{where} {listed(neighbours.name)}. Extend or snap the polygons to close"
-            yield from _by_size(data, neighbours, shapes, at, "gap", text)
+            yield from _by_size(data, sheet, neighbours, shapes, at, "gap", text)
 
 
 @check("boundary-coverage", "critical")
@@ -47,8 +48,7 @@ def coverage(data: Scope) -> Iterator[Fault]:
                 f"of the {extent.label} boundary with no {sheet.label} polygon{beside}. "
                 "Extend a polygon to cover"
             )
-            table = sheet.polygons.table.iloc[0]
-            for fault in _by_size(data, neighbours, shapes, at, "piece", text, table):
+            for fault in _by_size(data, sheet, neighbours, shapes, at, "piece", text):
                 yield fault if extent.kind == "provisioning" else fault._replace(severity="warning")
 
 
@@ -72,7 +72,7 @@ def overlaps(data: Scope) -> Iterator[Fault]:
                 else f"two polygons of {pair.name.iloc[0]}"
             )
             text = f"of {names}. Trim one of the polygons to remove"
-            for fault in _by_size(data, pair, pieces, at, "overlap", text):
+            for fault in _by_size(data, sheet, pair, pieces, at, "overlap", text):
                 minor = sheet.kind == "municipalities"
                 yield fault._replace(severity="warning") if minor else fault
 
@@ -112,7 +112,7 @@ def no_uri(data: Scope) -> Iterator[Fault]:
             "ServiceURI. Fill it in, or supply it with routing.agencies in lost.toml."
         )
         shapes = {row.row: row.shape for row in rows}
-        severity = "critical" if table.requires("ServiceURI") else None
+        severity: Severity | None = "critical" if table.requires("ServiceURI") else None
         ids, at = [row.id for row in rows], min(row.start for row in rows)
         yield Fault(rows[0].table, ids, message, gathered(shapes.values()), at, severity)
 
@@ -140,11 +140,21 @@ def lapsed(data: Scope) -> Iterator[Fault]:
                 message = (
                     f"A polygon {tense} on {day(row.end)} and none takes its place, which leaves "
                     f"{amount(survey.plane.square_metres(bare))} square metres without a "
-                    f"{PRIMARY_SERVICES.get(service, kind)} boundary. "
+                    f"{service_label(service) if service else kind} boundary. "
                     "Clear Expire, or add a successor."
                 )
-                severity = "warning" if sheet else None  # the area may have been handed over
-                yield Fault(row.table, [row.id], message, bare, severity=severity, spot=spot)
+                severity: Severity | None = (
+                    "warning" if sheet else None
+                )  # the area may have been handed over
+                yield Fault(
+                    row.table,
+                    [row.id],
+                    message,
+                    bare,
+                    severity=severity,
+                    spot=spot,
+                    backdrop=service or kind,
+                )
 
 
 def _uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
@@ -165,13 +175,16 @@ def _uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
             )
             outline = extent.union(at) if extent and bounded else _closed(covered)
             pieces = _pieces(shapely.difference(outline, covered))
-            edges = shapely.boundary(pieces)
-            shared = shapely.length([_edge_along(edge, covered) for edge in edges])
-            enclosed = shared > (1 - _OPEN_SHARE) * shapely.length(edges)
+            rim = shapely.boundary(outline)
+            shapely.prepare(rim)
+            enclosed = ~shapely.dwithin(rim, pieces, _HAIRLINE)
+            for number in np.flatnonzero(~enclosed):
+                piece = pieces[number]
+                shared = _edge_along(piece.boundary, covered).length
+                between = shared > (1 - _OPEN_SHARE) * piece.length
+                enclosed[number] = between and (bounded or not _is_inlet(sheet, at, piece))
             if not bounded:
                 pieces, enclosed = pieces[enclosed], enclosed[enclosed]
-                inlets = [_is_inlet(sheet, at, piece, covered) for piece in pieces]
-                pieces, enclosed = (part[~np.array(inlets, bool)] for part in (pieces, enclosed))
             found.append((sheet, at, pieces, enclosed))
     return found
 
@@ -188,14 +201,12 @@ def _closed(area: Any) -> Any:
     return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts)))
 
 
-def _is_inlet(sheet: Sheet, at: float, piece: Any, covered: Any) -> bool:
-    """Whether a piece is a creek or a notch in the outline, and no crack between neighbours."""
-    if _edge_along(piece.boundary, covered).length > piece.length - _HAIRLINE:
-        return False
+def _is_inlet(sheet: Sheet, at: float, piece: Any) -> bool:
+    """Whether a piece is a creek or a notch in one polygon, and no crack between neighbours."""
     shapes = sheet.shapes[alive(sheet.polygons, at)]
     shapes = shapes[shapely.intersects(shapely.envelope(shapes), piece.envelope.buffer(1))]
     longest = max((_edge_along(piece.boundary, shape).length for shape in shapes), default=0)
-    return bool(longest > (1 - _OPEN_SHARE) * piece.length * 0.9)
+    return bool(longest > piece.length * 2 / 3)
 
 
 def _edge_along(edge: Any, area: Any) -> Any:
@@ -232,21 +243,19 @@ def _by_neighbours(
 
 def _by_size(
     data: Scope,
+    sheet: Sheet,
     polygons: pd.DataFrame,
     pieces: Array,
     at: float,
     noun: str,
     text: str,
-    table: int = 0,
 ) -> Iterator[Fault]:
     """A fault for each piece over routing.gap_area, and one warning for all the slivers."""
     limit = data.all.settings.routing.gap_area
     areas = data.all.plane.square_metres(pieces)
-    table = polygons.table.iloc[0] if len(polygons) else table
-    for chosen in [
-        *([one] for one in np.flatnonzero(areas > limit)),
-        np.flatnonzero(areas <= limit),
-    ]:
+    table = (polygons if len(polygons) else sheet.polygons).table.iloc[0]
+    choices: list[Array] = [*np.flatnonzero(areas > limit)[:, None], np.flatnonzero(areas <= limit)]
+    for chosen in choices:
         if not len(chosen):
             continue
         total, many, large = areas[chosen].sum(), len(chosen) > 1, areas[chosen[0]] > limit
@@ -257,6 +266,8 @@ def _by_size(
         spot = shapely.point_on_surface(pieces[chosen[np.argmax(areas[chosen])]])
         # A piece that outlasts a planned change of its neighbours is still one fault.
         cause = (round(spot.x), round(spot.y), round(total))
-        severity = None if large else "warning"
+        severity: Severity | None = None if large else "warning"
         shape = gathered(pieces[chosen])
-        yield Fault(table, polygons.id.tolist(), message, shape, at, severity, spot, cause)
+        yield Fault(
+            table, polygons.id.tolist(), message, shape, at, severity, spot, sheet.key, cause
+        )

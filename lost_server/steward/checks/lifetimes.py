@@ -46,6 +46,8 @@ def contemporaries(frame: pd.DataFrame, on: Sequence[str]) -> pd.DataFrame:
 
 def groups(frame: pd.DataFrame, on: Sequence[str]) -> Iterator[list[Any]]:
     """The rows of each group as tuples, which is far quicker than a frame for each."""
+    if frame.empty:
+        return iter(())
     found: dict[int, list[Any]] = {}
     numbers = frame.groupby(list(on), sort=False, dropna=False, observed=True).ngroup()
     for number, row in zip(numbers.tolist(), frame.itertuples(index=False), strict=True):

@@ -133,18 +133,16 @@ def route(data: Scope) -> Iterator[Fault]:
         unsplit = matched.road.isin(data.once(crossings)[id(sheet)].record)
         differs &= sheet.routes_calls | ((matched.fault == "") & ~unsplit).to_numpy()
         agencies = {"own": names[own[differs]], "theirs": names[theirs[differs]]}
-        found.append(matched[differs].assign(**agencies, label=sheet.label))
+        found.append(matched[differs].assign(**agencies, backdrop=sheet.key))
     if not found:
         return
     first = pd.concat(found).sort_values("at", kind="stable")
     first = first[first["at"] == first.groupby("record")["at"].transform("min")]
     for rows in groups(first, ["table", "road", "at"]):
-        routes = listed(f"{row.own} ({row.label}), not {row.theirs}" for row in rows)
-        problem = (
-            f"routed to {routes} as by the road's range. Align the boundary or the range with "
-            "the points, so that numbers without a point route as their neighbours do."
-        )
-        yield _fault(data, list({row.record: row for row in rows}.values()), problem, rows[0].road)
+        routes = listed(f"{row.own} but its range to {row.theirs}" for row in rows)
+        problem = f"the point goes to {routes}. Align the boundary or the range with the points."
+        points = list({row.record: row for row in rows}.values())
+        yield _fault(data, points, problem, rows[0].road)._replace(backdrop=rows[0].backdrop)
 
 
 @check("road-direction", "warning")

@@ -17,8 +17,10 @@ from lost_server.steward.checks.registry import Fault, check
 from lost_server.steward.checks.sheets import Sheet
 from lost_server.steward.checks.survey import Scope
 from lost_server.steward.checks.wording import SIDE_NAMES, amount, listed, quoted
+from lost_server.steward.findings import Severity
 
 _ZONE_FIELDS = {"municipalities": "A3", "zones": "ESN"}
+_ZONE_KINDS = {field: kind for kind, field in _ZONE_FIELDS.items()}
 _ZONE_BUFFER = 10  # metres by which a record may miss the polygon that it names
 _FRONTAGE = 15  # metres from a centerline to the properties that a side describes
 _FAR_AWAY = 50_000  # metres: no slip of the mouse, but a wrong coordinate system
@@ -77,8 +79,8 @@ def road_crosses_boundary(data: Scope) -> Iterator[Fault]:
         )
         line = road.shape
         spot = shapely.shortest_line(line, road.edge).interpolate(0)
-        severity = None if road.critical else "warning"
-        yield Fault(road.table, [road.id], message, line, road.at, severity, spot)
+        severity: Severity | None = None if road.critical else "warning"
+        yield Fault(road.table, [road.id], message, line, road.at, severity, spot, road.backdrop)
 
 
 @check("address-zone", "warning")
@@ -90,7 +92,15 @@ def address_zone(data: Scope) -> Iterator[Fault]:
         message = _zone_message(data.all.some_addresses(rows), len(rows), first)
         shape = gathered(row.shape for row in rows)
         ids = [row.id for row in rows]
-        yield Fault(first.table, ids, message, shape, first.at, cause=(first.field, *ids))
+        yield Fault(
+            first.table,
+            ids,
+            message,
+            shape,
+            first.at,
+            backdrop=_ZONE_KINDS[first.field],
+            cause=(first.field, *ids),
+        )
 
 
 @check("road-zone", "warning")
@@ -104,7 +114,15 @@ def road_zone(data: Scope) -> Iterator[Fault]:
             subject = f"The {SIDE_NAMES[first.side]} side of {subject}"
         cause = (first.record, first.field, first.side)
         message = _zone_message(subject, 1, first)
-        yield Fault(first.table, [first.id], message, first.shape, first.at, cause=cause)
+        yield Fault(
+            first.table,
+            [first.id],
+            message,
+            first.shape,
+            first.at,
+            backdrop=_ZONE_KINDS[first.field],
+            cause=cause,
+        )
 
 
 def misplaced_points(data: Scope) -> pd.DataFrame:
@@ -208,7 +226,9 @@ def _outside(
         elif len(rows) > 1:
             message = f"{len(rows):,} {noun} outlive their boundary. Give it a successor."
         shape = gathered(row.shape for row in rows)
-        yield Fault(first.table, [row.id for row in rows], message, shape, first.at)
+        yield Fault(
+            first.table, [row.id for row in rows], message, shape, first.at, backdrop=extent.key
+        )
 
 
 def crossings(data: Scope) -> dict[int, pd.DataFrame]:
@@ -230,7 +250,7 @@ def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
     at = meeting(areas.iloc[area], roads.iloc[road])
     leaves = ~np.isnan(at) & ~shapely.covers(grown[area], roads["shape"].to_numpy()[road])
     if not leaves.any():
-        return roads[:0].assign(at=0.0, border="", edge=None, critical=False)
+        return roads[:0].assign(at=0.0, border="", edge=None, critical=False, backdrop="")
     found = areas.iloc[area[leaves]].assign(area=area[leaves], road=road[leaves], at=at[leaves])
     pairs = found.merge(found, on="road", suffixes=("", "_beyond"))
     at = np.maximum(pairs["at"], pairs.at_beyond)
@@ -253,6 +273,7 @@ def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
     return roads.iloc[found.road].assign(
         at=found["at"].to_numpy(),
         border=borders,
+        backdrop=sheet.key,
         edge=shapely.boundary(shapes)[found.area],
         critical=sheet.kind == "provisioning" or sheet.routes_calls,
     )

@@ -26,6 +26,9 @@ def duplicate_ids(data: Scope) -> Iterator[Fault]:
     """One id on several records at the same time: in one layer, or in any if ids are global."""
     records = data.subject(data.once(_every_record))
     records = records[records.id.duplicated(keep=False) & (records.start < records.end)]
+    # Every record may have a date of its own, but those in effect now all meet now.
+    start, now = records.start, data.all.now
+    records = records.assign(start=start.mask((start < now) & (records.end > now), now))
     local = ~records.id.str.lower().str.startswith("urn:").astype(bool)
     local &= ~records.table.isin([table.number for table in data.all.tables if table.global_ids])
     records = records.assign(
@@ -70,7 +73,9 @@ def date_order(data: Scope) -> Iterator[Fault]:
                 f"{day(start)} and the successor's Effective {day(end)}. Make the two equal."
             )
             fault = about(data, tables[table], retiring, message)
-            later = [tables[n].delivered.ids.iat[row] for n, row in map(successors.get, retiring)]
+            later = [
+                tables[n].delivered.ids.iat[row] for n, row in (successors[r] for r in retiring)
+            ]
             yield fault._replace(features=[*fault.features, *later], cause=(start, end))
 
 
@@ -80,6 +85,8 @@ def orphans(data: Scope) -> Iterator[Fault]:
     tables = data.all.tables
     roads = [table.delivered.ids for table in tables if table.kind == "roads"]
     for table in tables:
+        if table.kind == "aliases" and table.profile and not roads:
+            continue  # the layer is missing
         issues = [i for i in table.delivered.issues if i.topic == "reference"]
         dangling = {issue.field: issue.rows for issue in issues if issue.action == "left out"}
         if table.kind == "addresses" and roads and "RCL_NGUID" in table.delivered.mapped:

@@ -10,10 +10,11 @@ import pandas as pd
 import shapely
 
 from lost_server.index.arrays import Array
-from lost_server.model.services import EMS, FIRE, POLICE, PSAP, SOS
-from lost_server.steward.checks.lifetimes import alive, changes
+from lost_server.model.services import EMS, FIRE, POLICE, PSAP, SOS, service_label
+from lost_server.steward.checks.lifetimes import alive
 
-PRIMARY_SERVICES = {SOS: "PSAP", POLICE: "police", FIRE: "fire", EMS: "EMS"}
+PRIMARY_SERVICES = (SOS, POLICE, FIRE, EMS)
+_KIND_LABELS = {"provisioning": "provisioning", "municipalities": "municipal", "zones": "ESN"}
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,12 @@ class Sheet:
     fills: bool  # it must leave no part of the provisioning boundary out
 
     @property
+    def key(self) -> str:
+        return self.service or self.kind
+
+    @property
     def label(self) -> str:
-        kinds = {"provisioning": "provisioning", "municipalities": "municipal", "zones": "ESN"}
-        short = self.service.rpartition(":")[2].removeprefix("responder.")
-        return kinds.get(self.kind) or PRIMARY_SERVICES.get(self.service, short)
+        return _KIND_LABELS.get(self.kind) or service_label(self.service)
 
     @property
     def routes_calls(self) -> bool:
@@ -40,7 +43,8 @@ class Sheet:
 
     def instants(self, now: float) -> list[float]:
         """Now, and each planned change."""
-        return sorted({now, *changes(self.polygons, now)["at"].tolist()})
+        times = np.concatenate([[now], self.polygons.start, self.polygons.end])
+        return sorted(set(times[np.isfinite(times)].tolist()))
 
     def union(self, at: float) -> Any:
         living = alive(self.polygons, at)

@@ -21,7 +21,7 @@ class Hole(NamedTuple):
 
 
 def bridged(layer: pd.DataFrame, kind: str, now: float) -> tuple[Array, list[Hole]]:
-    """Each record's Effective, brought forward to its predecessor's end, and the holes so closed."""
+    """Each Effective, brought forward to the predecessor's Expire, and the holes so closed."""
     start, end = layer.Effective.to_numpy().copy(), layer.Expire.to_numpy()
     sound = start < end
     # What starts years after a record has gone is no successor, and a past hole harms no call.
@@ -32,7 +32,9 @@ def bridged(layer: pd.DataFrame, kind: str, now: float) -> tuple[Array, list[Hol
         return start, holes
     origins = layer[["Origin", "OriginRow"]].to_numpy()
     if kind in ("addresses", "roads"):
-        pairs = (pair for key in _keys(layer, kind) for pair in _by_key(key, start, end, sound))
+        pairs: Iterator[tuple[int, int]] = (
+            pair for key in _keys(layer, kind) for pair in _by_key(key, start, end, sound)
+        )
     else:
         pairs = _by_ground(layer.geometry.to_numpy(), start, end, retires, planned)
     for old, new in pairs:
@@ -72,7 +74,8 @@ def _by_ground(
     shapes: Array, start: Array, end: Array, retires: Array, planned: Array
 ) -> Iterator[tuple[int, int]]:
     tree = shapely.STRtree(shapes)
-    old, new = tree.query(np.where(retires, shapes, None), "intersects")
+    old, new = tree.query(shapes[retires], "intersects")
+    old = np.flatnonzero(retires)[old]
     later = planned[new] & (end[old] < start[new])
     for one, other in sorted(zip(old[later], new[later], strict=True), key=lambda p: start[p[1]]):
         shared = shapely.intersection(shapes[one], shapes[other])

@@ -135,8 +135,10 @@ class Survey:
     ) -> pd.DataFrame:
         """Records when they start, and when one of these polygons changes around them."""
         found = [pd.DataFrame({"record": np.arange(len(frame)), "at": frame.start.to_numpy()})]
-        changing = [changes(sheet.polygons, self.now) for sheet in sheets]
-        if sum(map(len, changing)):
+        changing = [
+            changes(sheet.polygons, self.now) for sheet in sheets if sheet.instants(self.now)[1:]
+        ]
+        if changing:
             polygons = pd.concat(changing)
             tree = shapely.STRtree(frame["shape"].to_numpy())
             polygon, record = tree.query(polygons["shape"].to_numpy())

@@ -256,5 +256,5 @@ def _issue_flaws(table: Table, issue: Issue, reported: dict[str, Array]) -> Iter
         return
     fate = "Left out" if issue.action == "left out" else "Repaired on loading"
     text = f"{fate}, {{records}}: {issue.reason}. {remedy}"
-    column = sources[0] if len(sources) == 1 else None
-    yield _Flaw(found, table, rows, text, column, None if issue.action == "left out" else "warning")
+    shown = sources[0] if len(sources) == 1 else None
+    yield _Flaw(found, table, rows, text, shown, None if issue.action == "left out" else "warning")

@@ -6,13 +6,14 @@ const MOST_ROADS = 8000;
 const MOST_ROAD_NAMES = 40;
 const MARKER_SPACING = 7; // pixels
 const COLOURS = { critical: "#c0261b", warning: "#e08a00", note: "#1a5fb4" };
+const FILLS = ["#dbe7f6", "#e0f0dc", "#f3ead2", "#e9e0f2", "#d8efee", "#f2e0e6", "#e6e8d5"];
 const FILTERS = ["tone", "kind", "group"];
 
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en-US");
 const data = JSON.parse(byId("data").textContent);
-const entries = data.entries.map(([kind, tone, group, ids, message, location, shapes]) => ({
-  kind, tone, group, ids, message, location, shapes,
+const entries = data.entries.map(([kind, tone, group, ids, message, location, shapes, backdrop]) => ({
+  kind, tone, group, ids, message, location, shapes, backdrop,
   text: [kind, group, message, ...ids].join(" ").toLowerCase(),
 }));
 const roads = data.roads.map(([name, line]) => ({ name, line, bounds: L.latLngBounds(line) }));
@@ -26,14 +27,24 @@ function element(tag, className, text) {
 
 // The map
 
-const map = L.map("map", { preferCanvas: true, maxZoom: 24, attributionControl: false, zoomAnimation: false });
+const map = L.map("map", { preferCanvas: true, maxZoom: 24, zoomSnap: 0.25, attributionControl: false, zoomAnimation: false });
 L.control.scale().addTo(map);
-const outlines = L.featureGroup(data.outlines.map(([name, polygons]) => {
-  const outline = L.polygon(polygons, { color: "#5b6b82", weight: 1.5, fillColor: "#fff", fillOpacity: 0.7 });
-  return name ? outline.bindTooltip(element("span", "", name), { sticky: true }) : outline;
-}));
+const outlines = L.featureGroup();
 const inView = L.layerGroup();
 const highlight = L.featureGroup();
+
+function drawBackdrop() {
+  outlines.clearLayers();
+  const [, , agencies = []] = data.backdrops.find(([key]) => key === byId("backdrop").value) || [];
+  const fills = new Map();
+  for (const [name, polygons] of agencies) {
+    if (!fills.has(name)) fills.set(name, FILLS[fills.size % FILLS.length]);
+    const outline = L.polygon(polygons, { color: "#5b6b82", weight: 1.5, fillColor: fills.get(name), fillOpacity: 0.6 });
+    if (name) outline.bindTooltip(element("span", "", name), { sticky: true });
+    outline.addTo(outlines);
+  }
+  outlines.bringToBack();
+}
 
 function drawRoads(view) {
   const visible = roads.filter((road) => view.intersects(road.bounds));
@@ -81,6 +92,11 @@ function drawSelected(zoom) {
     else if (type === "line") L.polyline(positions, style).addTo(highlight);
     else positions.forEach((position) => L.circleMarker(position, { ...style, radius: 7 }).addTo(highlight));
   }
+  const lines = selected.shapes.filter(([type]) => type === "line");
+  if (lines.length === 1) { // left, right, FROM and TO all depend on which way a road is drawn
+    L.circleMarker(lines[0][1][0], { ...style, radius: 3 })
+      .bindTooltip("start", { permanent: true, direction: "top", className: "road-name" }).addTo(highlight);
+  }
   if (selected.location) {
     L.circleMarker(selected.location, { ...style, radius: 13, color: "#111", weight: 2, fill: false }).addTo(highlight);
   }
@@ -95,7 +111,7 @@ function zoomToShown() {
   const bounds = L.latLngBounds(places);
   if (shown.length === entries.length || !places.length) {
     bounds.extend(outlines.getBounds());
-    if (!data.outlines.length) roads.forEach((road) => bounds.extend(road.bounds));
+    if (!data.backdrops.length) roads.forEach((road) => bounds.extend(road.bounds));
   }
   if (bounds.isValid()) map.fitBounds(bounds, { padding: [20, 20], maxZoom: 18, animate: false });
   else map.fitWorld({ animate: false });
@@ -145,6 +161,10 @@ function select(entry, zoom) {
   page = Math.floor(shown.indexOf(entry) / PAGE_SIZE);
   drawList();
   byId("list").querySelector("[aria-current]").focus();
+  if (entry.backdrop !== byId("backdrop").value && data.backdrops.some(([key]) => key === entry.backdrop)) {
+    byId("backdrop").value = entry.backdrop;
+    drawBackdrop();
+  }
   drawSelected(zoom);
 }
 
@@ -155,10 +175,12 @@ function turnTo(number) {
 }
 
 function filter() {
-  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const words = byId("search").value.toLowerCase().trim().split(/\s+/);
   const wanted = FILTERS.map((name) => [name, byId(name).value]).filter(([, value]) => value);
-  shown = entries.filter((entry) =>
-    wanted.every(([name, value]) => entry[name] === value) && words.every((word) => entry.text.includes(word)));
+  const chosen = entries.filter((entry) => wanted.every(([name, value]) => entry[name] === value));
+  const phrase = words.join(" ");
+  shown = chosen.filter((entry) => entry.text.includes(phrase));
+  if (!shown.length) shown = chosen.filter((entry) => words.every((word) => entry.text.includes(word)));
   selected = null;
   turnTo(0);
   drawSelected(false);
@@ -176,6 +198,10 @@ for (const name of FILTERS) {
 byId("search").oninput = filter;
 byId("previous").onclick = () => turnTo(page - 1);
 byId("next").onclick = () => turnTo(page + 1);
+byId("backdrop").append(...data.backdrops.map(([key, title]) => new Option(title, key)));
+byId("backdrop").onchange = drawBackdrop;
+byId("backdrops").hidden = data.backdrops.length < 2;
+drawBackdrop();
 zoomToShown();
 [outlines, inView, highlight].forEach((layer) => layer.addTo(map));
 map.on("moveend", drawView);

@@ -183,7 +183,7 @@ def test_match_route(town):
     town["west"]["shape"] |= box(1200, 400, 1300, 485)
     finding = town.only()
     assert brief(finding) == "match-route warning 550 farm2"
-    assert "West (PSAP), not East" in finding.message
+    assert "West but its range to East" in finding.message
 
 
 def test_match_route_but_for_a_border_road_and_the_ends_of_a_range(town):

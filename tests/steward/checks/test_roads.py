@@ -1,3 +1,5 @@
+from random import Random
+
 import pytest
 from shapely import LineString, Point
 
@@ -30,6 +32,29 @@ def test_range_overlap_but_for_other_towns_prefixes_and_lifetimes(town):
     town.road("ramp2", "Exit Ramp", [(1700, 100), (1800, 100)], 0, town="")
     town.succeed("main2")
     assert town.found() == []
+
+
+def test_range_overlap_names_the_roads_that_share_a_number_when_all_are_listed(town):
+    random, claims = Random(7), {}
+    for at in range(60):
+        low, parity = random.randrange(1, 1500), random.choice("OEB")
+        high = low + 2 * random.randrange(30)
+        start, end = sorted(random.sample([2020, 2030, 2035, 2040], 2))
+        fields = {
+            "FromAddr_L": low,
+            "ToAddr_L": high,
+            "Parity_L": "B" if parity == "B" else "EO"[low % 2],
+        }
+        fields |= {"Effective": f"{start}-01-01T00:00:00Z", "Expire": f"{end}-01-01T00:00:00Z"}
+        line = [(1100 + 14 * at, 100), (1100 + 14 * at, 200)]
+        town.road(f"r{at}", "Random Road", line, 0, town="", **fields)
+        numbers = range(low, high + 1, 1 if parity == "B" else 2)
+        claims[f"r{at}"] = {(number, year) for number in numbers for year in range(start, end)}
+    pairs = {(a, b) for a in claims for b in claims if a < b and claims[a] & claims[b]}
+    reported = {tuple(text.split()[2:]) for text in town.found() if "range-overlap" in text}
+    assert len(pairs) > 10
+    assert reported <= pairs
+    assert {road for pair in reported for road in pair} == {road for pair in pairs for road in pair}
 
 
 def test_range_reversed(town):
@@ -103,7 +128,7 @@ def test_road_outside_but_along_the_county_line(town):
     ("line", "severity", "border"),
     [
         ([(950, 50), (1100, 50)], "critical", "PSAP boundary between West and East"),
-        ([(1600, 700), (1600, 900)], "warning", "fire boundary between South and North"),
+        ([(1600, 700), (1600, 900)], "warning", "Fire boundary between South and North"),
         ([(50, 300), (200, 300)], "warning", "municipal boundary of Alder"),
     ],
 )
