@@ -18,7 +18,7 @@ def local_verdict(router: Router, question: Question, time: float) -> Verdict:
     responders.sort(key=lambda responder: service_order(responder.mapping.service))
     mappings = tuple(responder.mapping for responder in responders)
     doubt = next((responder.doubt for responder in responders if responder.doubt), "")
-    notes = (f"The route is only a fallback. {doubt}",) if doubt else ()
+    notes: tuple[str, ...] = (f"The route is only a fallback. {doubt}",) if doubt else ()
     if not validation.invalid and all(mapping.service != SOS for mapping in mappings):
         notes += ("No PSAP boundary holds this address.",)
     return Verdict(text, address, validation, mappings, notes)

@@ -175,6 +175,22 @@ def test_a_lost_layer_is_one_change_and_agencies_need_no_uris(sample, tmp_path):
     assert difference.is_upsetting
 
 
+@pytest.mark.parametrize("kept", [[PSAPS], [POINTS], [ROADS], [PSAPS, ROADS], [PSAPS, POINTS]])
+def test_whole_layers_come_and_go(sample, tmp_path, kept):
+    county = County()
+    live = [point for point in county.layers[POINTS] if not point["properties"].get("Effective")]
+    county.layers = {name: county.layers[name] for name in kept}
+    part = open_router(county.write(tmp_path / "part"))
+    lost, gained = compare(sample, NOW, part, NOW).document(), compare(part, NOW, sample, NOW)
+    gone = addresses(lost, "invalidated") + addresses(lost, "removed")
+    assert (
+        len(gone) == len(addresses(gained.document(), "added")) == len(live) * (POINTS not in kept)
+    )
+    assert bool(addresses(lost, "invalidated", "range")) == (ROADS not in kept)
+    assert (SOS in lost["services_removed"]) == (PSAPS not in kept)
+    assert lost["rerouted"] == []
+
+
 def test_boundaries_alone_can_be_compared(tmp_path):
     county = County()
     county.layers = {PSAPS: county.layers[PSAPS]}
