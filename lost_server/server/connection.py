@@ -1,6 +1,7 @@
 """One client's connection, and the response that most requests on it get."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from email.utils import formatdate
 from functools import lru_cache
 from time import monotonic, time
@@ -9,29 +10,50 @@ from typing import cast
 from aiohttp import HttpVersion11, web
 from aiohttp.web_protocol import RequestHandler
 
+from lost_server.server.framing import whole_request_body
 from lost_server.server.lanes import LARGE_BODY_BYTES
 from lost_server.wire.document import MEDIA_TYPE
 
+Later = Callable[[], Awaitable[bytes]]  # the rest of the work on a request that must wait
+
 _KEY_BITS = 256
+_NEVER = 1e9  # seconds
 _PART_BYTES = 1 << 16
 
 
 class Connection(RequestHandler):
-    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer."""
+    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer.
 
-    __slots__ = ("holding", "idle", "peers", "since", "wire")
+    Most requests arrive whole and are answered on the spot, without the task, request and
+    response that aiohttp would make for each. That is safe only while aiohttp has no part of a
+    request in hand: `_in_step`. A connection that cannot be sure of it stays with aiohttp.
+    """
 
-    def __init__(self, server: web.Server, peers: set["Connection"]) -> None:
+    __slots__ = (
+        *("_in_step", "_respond", "_will_be_in_step"),
+        *("begun", "holding", "idle", "peers", "since", "wire"),
+    )
+
+    def __init__(
+        self,
+        server: web.Server,
+        peers: set["Connection"],
+        respond: Callable[[bytes, "Connection"], bytes | Later],
+    ) -> None:
         super().__init__(
             server,
             loop=asyncio.get_running_loop(),
-            access_log=None,
+            access_log=None,  # type: ignore[arg-type]
             auto_decompress=False,  # a small body could unpack to any size
             read_bufsize=LARGE_BODY_BYTES,
             max_headers=64,
             max_field_size=4096,
             lingering_time=2,
+            keepalive_timeout=_NEVER,  # aiohttp does not see every request
         )
+        self._respond = respond
+        self._in_step = self._will_be_in_step = True
+        self.begun: Later | None = None  # for the request that aiohttp hands on next
         self.peers = peers
         self.idle = False
         self.holding = 0  # the bytes of a response that is being sent in parts
@@ -49,6 +71,7 @@ class Connection(RequestHandler):
         # Python cannot take AES-128 out of TLS 1.3, though it is only ever the last choice.
         cipher = transport.get_extra_info("cipher")
         if cipher and cipher[2] < _KEY_BITS:
+            self.leave_to_aiohttp()
             self.force_close()
 
     def connection_lost(self, exc: BaseException | None) -> None:
@@ -56,10 +79,25 @@ class Connection(RequestHandler):
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        if self.idle and data:
-            self.idle = False
-            self.since = monotonic()
-        RequestHandler.data_received(self, data)
+        if data:
+            body = whole_request_body(data) if self._in_step and not self.writing_paused else None
+            if body is not None:
+                response = self._respond(body, self)
+                if type(response) is bytes:
+                    self.wire.write(_head(int(time()), True, False) % (len(response), response))
+                    self.idle, self.since = True, monotonic()
+                    return
+                self.begun = cast(Later, response)
+            self._in_step, self._will_be_in_step = False, body is not None
+            if self.idle:
+                self.idle, self.since = False, monotonic()
+        super().data_received(data)
+
+    def response_sent(self) -> None:
+        self._in_step = self._will_be_in_step
+
+    def leave_to_aiohttp(self) -> None:
+        self._in_step = self._will_be_in_step = False
 
 
 class LostResponse(web.StreamResponse):
@@ -86,6 +124,8 @@ class LostResponse(web.StreamResponse):
         connection.wire.write(head % (len(document), document[:_PART_BYTES]))
         if len(document) > _PART_BYTES or connection.writing_paused:
             await _send_the_rest(document, connection, request)
+        if self._stays_open:
+            connection.response_sent()
 
     async def write_eof(self, data: bytes = b"") -> None:
         """All has been written."""

@@ -11,6 +11,7 @@ from aiohttp import HttpVersion11, web
 
 from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.server.connection import Connection, LostResponse
+from lost_server.server.framing import LOST_PATHS
 from lost_server.server.lanes import LARGE_BODY_BYTES, Overloaded
 from lost_server.server.logs import Throttle, log
 from lost_server.server.routes import make_application
@@ -22,7 +23,6 @@ _MAX_LARGE_BODIES = 32
 _MAX_UNSENT_BYTES = 64 << 20
 _ACCEPTS_IN_A_TURN = 16  # enough for a busy loop, and few enough to leave some for other workers
 
-_LOST_PATHS = frozenset({"/lost", "/LoST", "/"})
 _TOO_MANY_CONNECTIONS = (
     b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n"
     b"Content-Type: text/plain\r\nContent-Length: 31\r\n\r\nToo many connections are open.\n"
@@ -57,7 +57,9 @@ class Listener:
         self._socket.close()
         started = monotonic()
         while (self._connections or self._opening) and monotonic() < started + seconds:
-            for connection in list(self._idle()):  # the others' next answer will say "close"
+            for connection in self._connections:
+                connection.leave_to_aiohttp()  # so that its next answer says "close"
+            for connection in list(self._idle()):
                 connection.wire.close()
             await asyncio.sleep(0.02)
         for task in (self._sweeping, *self._opening):
@@ -117,7 +119,7 @@ class Listener:
         timeout = generation.settings.server.client_timeout if generation.tls else None
         try:
             await asyncio.get_running_loop().connect_accepted_socket(
-                lambda: Connection(self._server, self._connections),
+                lambda: Connection(self._server, self._connections, self._service.respond),
                 client,
                 ssl=generation.tls,
                 ssl_handshake_timeout=timeout,
@@ -146,14 +148,13 @@ class Listener:
         content = request.content
         response: web.StreamResponse
         try:
-            if request.method != "POST" or request.rel_url.path not in _LOST_PATHS:
+            if request.method != "POST" or request.rel_url.path not in LOST_PATHS:
                 if content.is_eof():
                     connection.since = math.inf
                 response = await self._application(request)
             else:
                 if content.is_eof() and content.total_bytes <= LARGE_BODY_BYTES:
-                    connection.since = math.inf
-                    body = await self._service.respond(content.read_nowait(), connection)
+                    body = await self._respond(content.read_nowait(), connection)
                 else:
                     body = await self._respond_in_parts(request, connection)
                 if len(body) > LARGE_BODY_BYTES:
@@ -168,6 +169,12 @@ class Listener:
         if self._service.draining:
             response.force_close()
         return response
+
+    async def _respond(self, body: bytes, connection: Connection) -> bytes:
+        connection.since = math.inf
+        response = connection.begun or self._service.respond(body, connection)
+        connection.begun = None
+        return response if isinstance(response, bytes) else await response()
 
     async def _respond_in_parts(self, request: web.BaseRequest, connection: Connection) -> bytes:
         """For a body that is large, or has not all arrived."""
@@ -186,8 +193,7 @@ class Listener:
                         raise Overloaded("large_bodies", "Too many large requests are arriving.")
                     self._large_bodies += 1
                     large = True
-            connection.since = math.inf
-            return await self._service.respond(bytes(body), connection)
+            return await self._respond(bytes(body), connection)
         finally:
             self._large_bodies -= large
 

@@ -17,7 +17,8 @@ from lost_server.model.queries import (
 )
 from lost_server.model.shapes import Point
 from lost_server.routing.router import Router
-from lost_server.server.connection import Connection
+from lost_server.server.connection import Connection, Later
+from lost_server.server.events.recorder import Exchange
 from lost_server.server.generation import Generation
 from lost_server.server.i3 import tamu
 from lost_server.server.lanes import (
@@ -83,25 +84,49 @@ class Service:
         await asyncio.gather(*self._retiring, return_exceptions=True)
         await self.generation.upstream.close()
 
-    async def respond(self, body: bytes, connection: Connection) -> bytes:
-        """Every LoST request comes through here. Raises only Overloaded, or a status for TAMU."""
+    def respond(self, body: bytes, connection: Connection) -> bytes | Later:
+        """Every LoST request comes through here. Most are answered with no wait, and no task."""
         started = perf_counter()
         generation = self.generation
-        exchange = generation.recorder and generation.recorder.incoming(body, connection)
-        query: Query | None = None
-        answer: Answer
+        exchange = generation.recorder.incoming(body, connection) if generation.recorder else None
+        query = answer = None
         try:
             if len(body) <= LARGE_BODY_BYTES:
                 query = read_query(body)
-            else:
-                query = await self._costly.run(partial(read_query, body))
-            if exchange:
-                exchange.asked(query)
-            answer = self._answer_now(query, generation) or await self._in_turn(query, generation)
-            if type(answer) is Redirect:
-                answer, response = await self._refer(query, answer, body, generation)
-            elif type(query) is FindService and not query.boundary_by_value:
+                if exchange:
+                    exchange.asked(query)
+                answer = self._answer_now(query, generation)
+            if type(answer) is Found and type(query) is FindService and not query.boundary_by_value:
                 response = write_answer(answer)
+                self.metrics.answered(query, answer, perf_counter() - started)
+                if exchange:
+                    exchange.answered(response)
+                return response
+        except Exception as error:
+            answer = self._failure(error, generation)
+        return partial(self._finish, body, query, answer, generation, exchange, started)
+
+    async def _finish(
+        self,
+        body: bytes,
+        query: Query | None,
+        answer: Answer | None,
+        generation: Generation,
+        exchange: Exchange | None,
+        started: float,
+    ) -> bytes:
+        """Goes on from where `respond` got to. Raises only Overloaded, or a status for TAMU."""
+        try:
+            if answer is None:
+                if query is None:
+                    query = await self._costly.run(partial(read_query, body))
+                    if exchange:
+                        exchange.asked(query)
+                answer = await self._answer(query, generation)
+            if query is None:
+                response = write_answer(answer)
+            elif type(answer) is Redirect:
+                answer, response = await self._refer(query, answer, body, generation)
             else:
                 response = await self._write(query, answer, generation)
         except Overloaded:
@@ -136,7 +161,9 @@ class Service:
             return self._validations.run(generation.router.answer, query, time())
         return None
 
-    async def _in_turn(self, query: Query, generation: Generation) -> Answer:
+    async def _answer(self, query: Query, generation: Generation) -> Answer:
+        if answer := self._answer_now(query, generation):
+            return answer
         if _is_validation(query):
             most = generation.settings.server.max_connections // 2 + 1  # leave room for calls
             job = partial(generation.router.answer, query, time())
@@ -156,8 +183,7 @@ class Service:
             pass
         # The route matters more than the boundary, which is only a preference.
         query = query._replace(boundary_by_value=False)
-        answer = self._answer_now(query, generation) or await self._in_turn(query, generation)
-        return write_answer(answer)
+        return write_answer(await self._answer(query, generation))
 
     async def _refer(
         self, query: Query, redirect: Redirect, body: bytes, generation: Generation

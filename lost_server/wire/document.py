@@ -73,7 +73,7 @@ def _parse_strictly(body: bytes) -> Node:
     # lxml overlooks a namespace error that a warning follows, and we would then write it back.
     if (faults := parser.error_log) and (errors := faults.filter_from_errors()):
         first = errors[0]
-        raise etree.XMLSyntaxError(first.message, first.type, first.line, first.column)
+        raise _ill_formed(f"{first.message}, line {first.line}")
     return root
 
 
@@ -91,7 +91,11 @@ def _parse_mended(body: bytes, error: etree.XMLSyntaxError) -> Node:
         raise bad_request(_NO_DTD)
     if "Excessive depth" in error.msg:
         raise bad_request(_TOO_DEEP_MESSAGE)
-    raise bad_request(f"The document is not well-formed XML: {' '.join(error.msg.split())[:200]}.")
+    raise _ill_formed(error.msg)
+
+
+def _ill_formed(fault: str) -> LostError:
+    return bad_request(f"The document is not well-formed XML: {token(fault)[:200]}.")
 
 
 def xml_text(body: bytes) -> str:
@@ -114,7 +118,7 @@ def thread_is_worn() -> bool:
     libxml2 keeps every name that a thread has parsed until the thread ends, so requests with
     made-up names would otherwise fill memory. LoST and all its extensions have a few hundred.
     """
-    names: int = etree.memory_debugger.dict_size()  # type: ignore[attr-defined]
+    names: int = etree.memory_debugger.dict_size()
     return names > 2000
 
 

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import random
 import re
 import shlex
 import socket
@@ -92,6 +93,41 @@ def test_pipelining_and_the_ends_of_connections(server):
     assert (both.count(b"sip:west@"), both.count(b"Connection: close")) == (2, 1)
     old = exchange(server, post(b"Connection: keep-alive\r\n", b"1.0") + post(version=b"1.0"))
     assert re.findall(rb"Connection: (\S+)", old) == [b"keep-alive", b"close"]
+
+
+def test_each_request_on_a_connection_gets_its_own_answer_however_it_arrives(server):
+    def whole(number, **options):
+        body = write_query(FindService(WEST, location_id=str(number), **options))
+        return b"POST /lost HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body)
+
+    rng = random.Random(5222)
+    for _ in range(40):
+        # One by value must wait for a task, and the next may arrive meanwhile.
+        requests = [whole(n, boundary_by_value=rng.random() < 0.4) for n in range(8)]
+        with socket.create_connection(("127.0.0.1", server.port), PATIENCE) as client:
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            received = b""
+            for count, data in enumerate(requests, 1):
+                cut = rng.randrange(len(data)) if rng.random() < 0.1 else 0
+                client.sendall(data[:cut])
+                client.sendall(data[cut:])
+                if count == len(requests) or rng.random() < 0.7:
+                    while received.count(b"</findServiceResponse>") < count:
+                        part = client.recv(65_536)
+                        assert part
+                        received += part
+        assert re.findall(rb'locationUsed id="(\d)"', received) == [b"%d" % n for n in range(8)]
+
+
+def test_a_request_inside_a_body_is_not_answered(server):
+    with socket.create_connection(("127.0.0.1", server.port), PATIENCE) as client:
+        head = b"POST /lost HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nConnection: close\r\n"
+        client.sendall(head + b"Content-Length: %d\r\n\r\n" % len(post()))
+        reader = client.makefile("rb")
+        assert b"100 Continue" in reader.readline()
+        client.sendall(post())
+        response = reader.read()
+    assert (b"<badRequest" in response, b"sip:west@" in response) == (True, False)
 
 
 def test_a_client_that_expects_100_continue_gets_it(server):
