@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,33 +65,32 @@ class Plan:
     ) -> None:
         """A state's can take seconds, so `pause` is called between small steps."""
         self.since = since
-        contents: dict[float, dict[PartialLocation, list[str]]] = defaultdict(dict)
+        # Plain tuples and strings, which the garbage collector need not stop calls to walk.
+        contents: dict[float, dict[PartialLocation, tuple[str, ...]]] = defaultdict(dict)
         for instant, location, content in _changes(index, since, pause):
-            contents[instant].setdefault(location, []).append(content)
+            contents[instant][location] = (*contents[instant].get(location, ()), content)
             pause()
         self.ids: list[str] = []
-        self._sets: dict[str, tuple[int, ChangeSet]] = {}
+        self._sets: dict[str, tuple[int, float, PartialLocation]] = {}
         history = ""
         for instant in sorted(contents):
             stamp = re.sub("[-:]", "", format_time(instant // 1))
-            for location, content_list in sorted(contents[instant].items()):
-                own = f"{stamp}-{_digest(instant, location, sorted(content_list))[:12]}"
+            for location, causes in sorted(contents.pop(instant).items()):
+                own = f"{stamp}-{_digest(instant, location, sorted(causes))[:12]}"
                 history = _digest(history, own)
-                self._sets[own] = len(self.ids), ChangeSet(own, instant, location)
+                self._sets[own] = len(self.ids), instant, location
                 self.ids.append(f"{own}-{history[:8]}")
                 pause()
 
     def after(self, last_seen: str) -> list[str]:
         """The ids that follow one. If it is not listed, as after some deliveries, all of them."""
-        position, _ = self._sets.get(last_seen.rpartition("-")[0], (None, None))
-        if position is None or self.ids[position] != last_seen:
-            return self.ids
-        return self.ids[position + 1 :]
+        found = self._sets.get(last_seen.rpartition("-")[0])
+        return self.ids[found[0] + 1 :] if found and self.ids[found[0]] == last_seen else self.ids
 
     def change_set(self, set_id: str) -> ChangeSet | None:
         """An id from an earlier list will do, so long as the set itself is as it was."""
-        _, found = self._sets.get(set_id.rpartition("-")[0], (None, None))
-        return found and found._replace(id=set_id)
+        found = self._sets.get(set_id.rpartition("-")[0])
+        return ChangeSet(set_id, *found[1:]) if found else None
 
 
 def _changes(index: Index, since: float, pause: Callable[[], None]) -> Iterator[_Change]:
@@ -180,7 +179,7 @@ class _Streets:
 
     def _locations(self, streets: Array) -> Iterator[tuple[PartialLocation, str, slice]]:
         """For the sorted streets of one place: each location, its whole name, and its share."""
-        runs = _runs(streets)
+        runs = list(islice(_runs(streets), _MOST_STREETS + 1))
         if len(runs) > _MOST_STREETS:
             yield _partial(self._records, int(streets[0]), _PLACE), "", slice(None)
             return
@@ -225,11 +224,11 @@ def _coarsened(instants: Array) -> Array:
     return coarse
 
 
-def _runs(*keys: Array) -> list[slice]:
+def _runs(*keys: Array) -> Iterator[slice]:
     """The stretches over which no key changes."""
     differs = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     edges = [0, *(np.flatnonzero(differs) + 1).tolist(), len(keys[0])]
-    return [slice(*ends) for ends in pairwise(edges)] if len(keys[0]) else []
+    return (slice(start, stop) for start, stop in pairwise(edges) if start < stop)
 
 
 def _digest(*parts: object) -> str:

@@ -2,6 +2,7 @@
 
 import ctypes
 import multiprocessing
+import threading
 import time
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -79,6 +80,7 @@ class Metrics:
         self._counts = counts
         self._row = counts.row(worker)
         self._destinations = range(0)
+        self._logging = threading.Lock()
 
     def answered(self, query: Query | None, answer: Answer, seconds: float) -> None:
         row = self._row
@@ -106,8 +108,9 @@ class Metrics:
         self._row[_UPSTREAM[result]] += 1
 
     def logged(self, destination: int, result: str, events: int) -> None:
-        """The exception: each destination's own thread counts for it."""
-        self._row[_LOGGED[destination][result]] += events
+        """The exception: the threads that deliver events count too."""
+        with self._logging:
+            self._row[_LOGGED[destination][result]] += events
 
     def log_destinations(self, has_file: bool, services: int) -> None:
         self._destinations = range(0 if has_file else 1, 1 + services)

@@ -215,6 +215,7 @@ def test_a_stuck_disk_costs_a_bounded_queue_and_the_rest_is_counted(tmp_path):
     outlet.start()
     for number in range(1000):
         outlet.offer(b"%09d\n" % number)
+    assert results == {"dropped": 990}
     unstuck.set()
     outlet.close()
     outlet.join(120)

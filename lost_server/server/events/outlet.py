@@ -16,9 +16,8 @@ class Outlet(ABC):
         self.most_bytes = 0.0
         self._name = name
         self._lines: deque[bytes] = deque()
-        # The loop alone writes the first two and the thread the third, so no lock is needed.
-        self._bytes_in = self._turned_away = self._bytes_out = 0
-        self._counted = 0
+        # The loop alone writes the first and the thread the second, so no lock is needed.
+        self._bytes_in = self._bytes_out = 0
         self._full, self._failing = Throttle(), Throttle()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="events", daemon=True)
@@ -39,7 +38,9 @@ class Outlet(ABC):
     def offer(self, line: bytes) -> None:
         """Never waits. An empty queue takes a line of any size."""
         if self._bytes_in - self._bytes_out + len(line) > self.most_bytes and self._lines:
-            self._turned_away += 1
+            self._count_dropped(1)  # here, as the thread may be stuck for good
+            if self._full.ready():
+                log.warning("Dropping log events for %s, whose queue is full.", self._name)
         else:
             self._bytes_in += len(line)
             self._lines.append(line)
@@ -62,7 +63,6 @@ class Outlet(ABC):
 
     def _flush(self) -> bool:
         while True:
-            self._note_turned_away()
             batch, size = [], 0
             while self._lines and size < _BATCH_BYTES:
                 batch.append(self._lines.popleft())
@@ -79,10 +79,3 @@ class Outlet(ABC):
             self._bytes_out += size
             if size < _BATCH_BYTES:
                 return True
-
-    def _note_turned_away(self) -> None:
-        if number := self._turned_away - self._counted:
-            self._counted += number
-            self._count_dropped(number)
-            if self._full.ready():
-                log.warning("Dropping log events for %s, whose queue is full.", self._name)
