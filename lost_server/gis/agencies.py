@@ -30,6 +30,12 @@ def is_uri(text: str) -> bool:
     return bool(_URI.fullmatch(text))
 
 
+def dial_string(text: str) -> str:
+    """911 for 9-1-1 or 911.0, and nothing for what cannot be dialled (RFC 5222 section 5.7)."""
+    digits = re.sub(r"[.,]0+$|[ ()-]", "", text)
+    return digits if re.fullmatch(r"[0-9*#]+", digits) else ""
+
+
 class _Agency(NamedTuple):
     line: int
     values: dict[str, str]
@@ -55,7 +61,7 @@ class Agencies:
             if field == "ServiceURI":
                 changed = np.array(given.tolist(), object) != np.array(own.tolist(), object)
                 if count := np.count_nonzero(changed & given.filled() & own.filled()):
-                    records.note(f"The agency table replaces the ServiceURI of {count:,} records.")
+                    records.note(f"The agency table replaces the ServiceURI in {count:,} of them.")
             records[field] = own.otherwise(given) if field == "ServiceURN" else given.otherwise(own)
 
     def summary(self) -> list[LayerSummary]:
@@ -96,9 +102,14 @@ class Agencies:
                 continue
             cells = Text.of(row).tidy().tolist()
             values = {field: cells[at] for field, at in places.items() if at is not None}
-            # A spreadsheet's guard against formulas, and its idea of 911.
+            # A spreadsheet's guard against formulas.
             values["DsplayName"] = re.sub(r"^'(?=[=+@-])", "", values["DsplayName"])
-            values["ServiceNum"] = re.sub(r"[.,]0+$", "", values.get("ServiceNum", ""))
+            number = values.get("ServiceNum", "")
+            values["ServiceNum"] = dial_string(number)
+            if number and not values["ServiceNum"]:
+                raise InputError(
+                    f"{path} line {line}: {number!r} is not a ServiceNum, such as 911."
+                )
             self._add(path, _Agency(line, values))
 
     def _add(self, path: Path, row: _Agency) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lost_server.address.text import fold
 from lost_server.gis.addresses import empty_field_note
-from lost_server.gis.agencies import Agencies, is_uri
+from lost_server.gis.agencies import Agencies, dial_string, is_uri
 from lost_server.gis.plan import Plan
 from lost_server.gis.profile import LayerModel
 from lost_server.gis.records import Records
@@ -87,6 +87,11 @@ def _complete(records: Records, default: str | None, agencies: Agencies, role: s
     broken = records["ServiceURI"].apply(lambda text: bool(text) and not is_uri(text))
     records.repaired(broken, "uri", "ServiceURI is not a URI, and is ignored", "ServiceURI")
     records["ServiceURI"] = records["ServiceURI"].blank(broken)
+
+    number = records["ServiceNum"].map(dial_string)
+    undialled = records["ServiceNum"].filled() & ~number.filled()
+    records.repaired(undialled, "value", "ServiceNum is not a number, and is ignored", "ServiceNum")
+    records["ServiceNum"] = number
 
     name = _without_placeholders(records["DsplayName"])
     records["DsplayName"] = name.otherwise(records["Agency_ID"]).otherwise(records["ServiceURI"])

@@ -156,16 +156,16 @@ def _identify(records: Records, model: LayerModel, audit: bool) -> None:
         if not missing.all():
             records.repaired(missing, "id-missing", "no id, so its position is used", "NGUID")
         rows = np.flatnonzero(missing)
-        made = joined(f"{records.table.layer}#", Text.plain(pa.array(rows + 1)))
+        made = joined(f"{records.table.layer}#", Text.plain(pa.array(rows + 1))).tidy()
         ids = records["NGUID"] = made if missing.all() else ids.put(rows, made)
     if audit:
         records.table.ids = ids.strings()
     if model.local_ids:
         for name in records.texts.keys() & {"NGUID", "RCL_NGUID", "SSAP_NGUID"}:
-            records[name] = qualified(records[name], records["DiscrpAgID"])
+            records[name] = _qualified(records[name], records["DiscrpAgID"])
 
 
-def qualified(ids: Text, agency: Text) -> Text:
+def _qualified(ids: Text, agency: Text) -> Text:
     """id@agency, unless the id is global already."""
     is_global = pc.match_substring_regex(ids.values, "(?i)@|^urn:|^$")
     local = ids.spread(~is_global.to_numpy(zero_copy_only=False)) & agency.filled()

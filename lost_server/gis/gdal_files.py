@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyogrio
 import pyogrio.raw
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -89,8 +90,19 @@ def _layer(path: Path, source: str, options: dict[str, Any]) -> SourceLayer:
                 f"{FORMAT_VERSION}. Upgrade lost-server."
             )
         layer.published = True
+    if info["driver"] == "GeoJSON" and (skipped := _geometry_keys(path) - info["features"]) > 0:
+        layer.notes.append(
+            f'It seems to hold {skipped:,} more records, whose type is not "Feature".'
+        )
     layer.read = partial(_batches, layer, path, options)
     return layer
+
+
+def _geometry_keys(path: Path) -> int:
+    """GDAL passes over a malformed feature with no warning."""
+    with path.open("rb") as file:
+        blocks = iter(partial(file.read, 1 << 24), b"")
+        return sum(len(re.findall(rb'"geometry"\s*:\s*\{', block)) for block in blocks)
 
 
 def _batches(
@@ -110,10 +122,19 @@ def _batches(
                 except NotImplementedError:
                     shapes = _straightened(path, options, count, len(batch))
             count += len(batch)
-            yield Batch(len(batch), {name: batch[name] for name in names}, shapes)
+            columns = {name: batch[name] for name in names}
+            for name in columns if path.suffix.lower() == ".gdb" else ():
+                if layer.types[name] == "date":
+                    columns[name] = _without_zone(columns[name])
+            yield Batch(len(batch), columns, shapes)
     # A dBase file also counts the rows that are marked deleted.
     if count < (layer.count or 0) and path.suffix.lower() not in (".shp", ".dbf"):
         raise InputError(f"{layer.title} gave {count:,} of its {layer.count:,} records. {_AGAIN}")
+
+
+def _without_zone(times: pa.Array) -> pa.Array:
+    """A geodatabase's dates have no zone. GDAL calls them all UTC if editor tracking uses UTC."""
+    return pc.utf8_rtrim(times, "Z") if pa.types.is_string(times.type) else times
 
 
 def _straightened(path: Path, options: dict[str, Any], skip: int, count: int) -> Array:

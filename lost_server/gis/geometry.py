@@ -21,7 +21,9 @@ def place(records: Records, plan: Plan, shapes: Array | None, audit: bool) -> No
     own, table = plan.layer.crs, records.table
     if shapes is None and "Longitude" in records.texts:
         shapes = np.column_stack([coordinates(records[n]) for n in ("Longitude", "Latitude")])
-        in_degrees = "lat" in "".join(table.fields.get("Latitude", ())).lower()
+        in_degrees = (
+            "lat" in "".join([*table.fields.get("Latitude", ()), *plan.source.fields]).lower()
+        )
         own = WGS84 if in_degrees and not plan.source.crs else None
     if shapes is None:
         shapes = np.full(len(records), None, object)

@@ -121,6 +121,8 @@ def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
         layer.unused = "It is a result of validate."
     if not layer.named and layer.column("expect_uri", "expect_error", "expect_invalid"):
         layer.unused = "It is a table of fixtures for replay."
+    if not layer.named and layer.column("check_id") and layer.column("finding"):
+        layer.unused = "It is a result of check."
     if layer.unused:
         plan.set_aside(layer.unused)
         return plan
@@ -129,7 +131,10 @@ def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
         profiles = [read_profile("nena-3")]
     given = [name for key in source.fields for name in _field_names(key, _every_field())]
     match = recognise(layer, profiles, source.kind, given, usual)
-    if match and (match.signed or match.columns or not source.kind):
+    # A layer that the user describes may only happen to have a standard's name.
+    if match and (
+        match.signed or not source.kind or 3 * len(match.columns) >= len(match.model.columns)
+    ):
         plan.model = match.model
         table.profile, table.key, table.columns = match.profile, match.key, match.columns
     elif source.kind and layer.geometry in (*_geometries(source.kind), "unknown"):

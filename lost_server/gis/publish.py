@@ -134,11 +134,16 @@ def _nguids(frame: pd.DataFrame, key: str) -> Text:
     # 12@county.example, perhaps with the service of a zone after it.
     tagged = rf"^(?:urn:emergency:uid:gis:\w+:(.+):|(.+)@)({_DOMAIN})((?::\w+)?)$"
     start = f"urn:emergency:uid:gis:{_INDICATORS[key]}:"
-    agency = _text(frame.DiscrpAgID).map(_agency)
+    owner = _text(frame.DiscrpAgID)
+    # The agency goes at the end, so it is not needed after an @ as well.
+    after = pc.replace_substring_regex(ids, "^[^@]*@([^:]*).*$", r"\1")
+    repeats = pc.equal(after, owner.map(str.lower).arrow())
+    local = pc.if_else(repeats, pc.replace_substring_regex(ids, "@[^:]*", ""), ids)
+    agency = owner.map(_agency)
     made = pc.if_else(
         pc.match_substring_regex(ids, tagged),
         pc.replace_substring_regex(ids, tagged, rf"{start}\1\2\4:\3"),
-        joined(start, Text.plain(pc.replace_substring(ids, " ", "_")), ":", agency).arrow(),
+        joined(start, Text.plain(pc.replace_substring(local, " ", "_")), ":", agency).arrow(),
     )
     nguids = Text.plain(pc.if_else(pc.match_substring_regex(ids, _NGUID), ids, made))
     if key in ("roads", "addresses"):  # other records refer to these by id

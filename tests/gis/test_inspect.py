@@ -45,7 +45,7 @@ def test_from_a_delivery_with_no_uris_to_answers(tmp_path):
     uris = dict(line.split(",") for line in county.agencies().splitlines())
     header, *rows = (line.split(",") for line in table.read_text("utf-8-sig").splitlines())
     assert len(rows) == 3 + 3 + 3 + 2
-    filled = [header, *([name, urn, uris[name], "911"] for name, urn, _, _ in rows)]
+    filled = [header, *([name, urn, uris[name], *rest] for name, urn, _, *rest in rows)]
     table.write_text("".join(",".join(row) + "\n" for row in filled))
     assert answers(open_router(tmp_path)) == sample_answers()
 

@@ -104,6 +104,18 @@ def test_counties_in_other_models_and_projections_keep_their_own_sides(tmp_path)
     assert list(roads[layers.aliases.RCL_NGUID[0] == roads.NGUID].A2_L) == ["Ash County"]
 
 
+def test_a_county_with_no_provisioning_boundary_routes_beside_one_that_has_one(tmp_path):
+    zone = {"LAW": "SHERIFF", "FIRE": "ESD 1", "MEDICAL": "EMS", "ESN": "00088", "URI": town.EAST}
+    west = {
+        "PsapPolygon": town.psaps()[:1],
+        "Provisioning": files.frame({"NGUID": ["1"]}, [town.WEST_AREA]),
+    }
+    files.geodatabase(files.projected(west, 3071), tmp_path / "west")
+    files.shapefiles({"ESZ": files.frame([zone], [town.EAST_AREA]).to_crs(2288)}, tmp_path / "east")
+    router = open_router(tmp_path)
+    assert [uri(router, WEST), uri(router, EAST)] == [town.WEST, town.EAST]
+
+
 def test_wisconsin_fields(tmp_path):
     common = {"FullStNm": "Main Street", "Structure": "Yes", "Placement": "Structure"}
     rows = [
@@ -157,6 +169,11 @@ def test_a_minnesota_zone_gives_every_service(tmp_path):
     for urn, name in expected.items():
         assert uri(router, WEST, urn) == f"sip:{name}@mn.example", urn
     assert router.index.summary[0].left_out == {"names no agency for ems": 1}
+
+
+def test_a_zone_with_no_first_responder_does_not_get_its_neighbours_in_silence(tmp_path):
+    answer = minnesota(tmp_path).answer(FindService(EAST, f"{EMS}.first_responder"), NOW)
+    assert getattr(answer, "warnings", None) or answer.name == "notFound"
 
 
 @pytest.mark.parametrize("kind", ["", 'kind = "boundaries"'])

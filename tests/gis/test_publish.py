@@ -71,7 +71,7 @@ def test_values_are_spelled_out_in_wgs_84_with_nguids(tmp_path):
     center = roads[roads.St_Name == "CENTER"].iloc[0]
     assert (center.St_PreDir, center.St_PosTyp, center.RoadClass) == ("North", "Avenue", "LOCAL")
     assert roads.crs == "EPSG:4326"
-    assert roads.NGUID[0] == "urn:emergency:uid:gis:RCL:1-1@1605066:1605066.invalid"
+    assert roads.NGUID[0] == "urn:emergency:uid:gis:RCL:1-1:1605066.invalid"
     assert set(gpd.read_file(path, layer=county.ALIASES).RCL_NGUID) <= set(roads.NGUID)
 
 

@@ -127,6 +127,12 @@ def test_geojson_saved_by_notepad(encoding, tmp_path):
     assert files.loaded(tmp_path).addresses.St_Name[0] == "Peña"
 
 
+def test_a_malformed_geojson_feature_is_remarked_on(tmp_path):
+    path = files.write(town.psaps(), tmp_path / "PsapPolygon.geojson")
+    path.write_text(path.read_text().replace('"Feature"', '"feature"', 1))
+    assert "1 more records" in files.loaded(path).summary[0].notes[0]
+
+
 def test_zips_as_windows_and_arcgis_make_them(tmp_path):
     data = files.geodatabase({"PsapPolygon": town.psaps()}, tmp_path)
     for name, prefix in (("bare.gdb.zip", ""), ("slashes.zip", "Delivery\\county.gdb\\")):

@@ -34,6 +34,14 @@ def test_a_padded_uri(tmp_path):
     assert router.index.summary[0].repaired == {"ServiceURI is not a URI, and is ignored": 1}
 
 
+def test_service_numbers_are_dial_strings(tmp_path):
+    layers = files.loaded(
+        town.deliver(tmp_path, PsapPolygon=town.psaps(ServiceNum=["9-1-1", "n/a"]))
+    )
+    assert list(layers.boundaries.ServiceNum) == ["911", ""]
+    assert layers.summary[0].repaired == {"ServiceNum is not a number, and is ignored": 1}
+
+
 @pytest.mark.parametrize("none", [0, -1, -9, None])
 def test_no_range(none, tmp_path):
     layers, summary = town.load_one(
@@ -247,6 +255,15 @@ def test_effective_is_an_instant_whatever_the_machines_zone(
     router = open_router(files.settings_file(tmp_path, f'[[source]]\npath = "."\n{setting}'))
     times = map(parse_time, ("2030-01-01T05:59Z", "2030-01-01T06:01Z"))
     assert [uri(router, Point(44.05, -90.05), time=at) for at in times] == ["notFound", town.WEST]
+
+
+@pytest.mark.parametrize("writer", [files.geodatabase, files.geopackage, files.shapefiles])
+def test_a_date_column_is_in_the_sources_zone(writer, tmp_path):
+    writer({"PsapPolygon": town.psaps(Effective="2030-01-01")}, tmp_path)
+    text = '[[source]]\npath = "."\ntimezone = "America/Chicago"'
+    assert files.loaded(files.settings_file(tmp_path, text)).boundaries.Effective[0] == utc(
+        2030, 1, 1, 6
+    )
 
 
 def test_an_unknown_time_zone(tmp_path):

@@ -17,6 +17,15 @@ if TYPE_CHECKING:
     from lost_server.gis.inspection import Inspection
     from lost_server.settings.document import Settings
 
+_AGENCY_COLUMNS = [
+    "DsplayName",
+    "ServiceURN",
+    "ServiceURI",
+    "ServiceNum",
+    "Agency_ID",
+    "AVcard_URI",
+]
+
 
 def command(
     data: DataArgument = None,
@@ -62,8 +71,8 @@ def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None
         if agencies.exists():
             print(f"Kept {agencies}. Give each agency without a URI a row in it.", file=sys.stderr)
         else:
-            rows = [[name, urn, "", ""] for name, urn in inspection.without_uri]
-            write_table(agencies, [["DsplayName", "ServiceURN", "ServiceURI", "ServiceNum"], *rows])
+            rows = [[name, urn, "", "", "", ""] for name, urn in inspection.without_uri]
+            write_table(agencies, [_AGENCY_COLUMNS, *rows])
             print(f"Wrote {agencies}. Fill in its ServiceURI column.", file=sys.stderr)
     with replacing(config) as draft:
         draft.write_text(starter_text(settings, inspection.layers, config, agencies), "utf-8")

@@ -1,7 +1,6 @@
 """lost-server publish"""
 
 import sys
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -38,8 +37,7 @@ def command(
         # Last month's published copy may lie in the data folder, and may be replaced.
         read = [t.path for t in delivery.tables if t.path and (t.kind or not t.published)]
         check_output(out, read, [".gpkg"])
-        step("Checking")
-        findings = run_checks(delivery, settings, time.time())
+        findings = run_checks(delivery, settings, progress=step)
     if findings:
         print(summary_text(findings), file=sys.stderr)
     if not (force or is_accepted(findings)):
@@ -56,6 +54,6 @@ def command(
             print(f"Not published: {layer.source}, layer {layer.layer}.", file=sys.stderr)
         for why, count in layer.left_out.items():
             print(f"Left out of {layer.layer}: {count:,}, {why}.", file=sys.stderr)
-    print(f"Published {out}:")
+    print(f"Published {out}{'' if is_accepted(findings) else ', despite critical findings'}:")
     for name, count in counts.items():
         print(f"  {count:>9,}  {name}")
