@@ -125,7 +125,7 @@ def test_metres_that_claim_to_be_degrees(tmp_path):
 
 
 def test_nad27_is_shifted_and_the_accuracy_is_stated(tmp_path):
-    # NGS datasheet KG0640, Meades Ranch, in NAD27 and in NAD83.
+    # Meades Ranch, the origin of NAD27, and the same mark in NAD83.
     old = shapely.Point(-(98 + 32 / 60 + 30.506 / 3600), 39 + 13 / 60 + 26.686 / 3600)
     new = (-(98 + 32 / 60 + 31.745 / 3600), 39 + 13 / 60 + 26.712 / 3600)
     layer = town.points({}, at=[old]).set_crs(4267, allow_override=True)
