@@ -37,7 +37,7 @@ class MsagAddress(NamedTuple):
         return number_text(self.prefix, str(self.number), self.suffix)
 
     def text(self) -> str:
-        house = f"{self.whole_number()} {self.street}"
+        house = " ".join(f"{self.whole_number()} {self.street}".replace(",", " ").split())
         parts = (house, self.community, self.state, self.esn and f"ESN {self.esn}")
         return ", ".join(filter(None, parts)).upper()
 
@@ -51,7 +51,10 @@ def read_msag(text: str) -> list[Reading]:
     """Each way to divide the text between number and street, likeliest first. Raises InputError."""
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"The MSAG address is longer than {_MOST_CHARACTERS} characters. {_FORM}")
-    house, *rest = (" ".join(part.upper().split()) for part in text.split(","))
+    text = " ".join(text.replace("\0", " ").split())  # fixed-width records are padded with either
+    if "\ufffd" in text or not text.isprintable():
+        raise InputError("The MSAG address has control characters, or is not in UTF-8.")
+    house, *rest = (part.strip().upper() for part in text.split(","))
     rest = [part for part in rest if part]
     esn = state = ""
     if rest and (found := _ESN.fullmatch(rest[-1])):

@@ -11,6 +11,7 @@ from lost_server.address.line import address_text
 from lost_server.address.msag import read_msag
 from lost_server.model.errors import InputError, LostError
 from lost_server.routing.msag import from_msag, to_msag
+from lost_server.wire.document import xml_text
 from tests.support.command import run
 from tests.support.needs import ROOT
 from tests.support.routers import open_router
@@ -81,6 +82,7 @@ def test_both_ways(router, text, address):
     ("text", "expected"),
     [
         (" 11  main st ,ash\r\n", "11 Main Street"),
+        ("11 MAIN ST, ASH\0\0", "11 Main Street"),
         ("11 MAIN ST, ASH, 7", "11 Main Street"),
         ("12½ MAIN ST, ASH, WI,", "12 1/2 Main Street"),
         ("W 1200 GRID RD, ASH", "W1200 Grid Road"),
@@ -110,6 +112,16 @@ def test_forms_that_are_forgiven(router, text, expected):
 def test_nothing_is_guessed_from_an_msag_address(router, text, cause):
     with pytest.raises(LostError, match=cause):
         from_msag(router, read_msag(text), NOW)
+
+
+def test_a_callers_suffix_cannot_pass_for_a_community(router):
+    address = civic(RD="Main", STS="Street", HNO=11, HNS="1, ELM,")
+    assert to_msag(router, address, NOW).text() == "11 1 ELM MAIN ST, ASH, WI, ESN 007"
+
+
+def test_text_in_a_code_page_is_refused():
+    with pytest.raises(InputError, match="not in UTF-8"):
+        read_msag(xml_text("12½ MAIN ST, ASH".encode("cp1252")))
 
 
 def test_no_msag_address_is_made_up(router):
