@@ -115,8 +115,8 @@ def test_nothing_is_guessed_from_an_msag_address(router, text, cause):
 
 
 def test_a_callers_suffix_cannot_pass_for_a_community(router):
-    address = civic(RD="Main", STS="Street", HNO=11, HNS="1, ELM,")
-    assert to_msag(router, address, NOW).text() == "11 1 ELM MAIN ST, ASH, WI, ESN 007"
+    address = civic(RD="Main", STS="Street", HNO=11, HNS="X, ELM,")
+    assert to_msag(router, address, NOW).text() == "11X ELM MAIN ST, ASH, WI, ESN 007"
 
 
 def test_text_in_a_code_page_is_refused():

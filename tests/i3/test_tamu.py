@@ -13,8 +13,11 @@ from lxml import etree
 
 from lost_server.model.civic import NAMESPACES
 from lost_server.model.times import parse_time
+from lost_server.wire.requests import read_query
 from lost_server.wire.responses import read_answer
 from tests.i3.events import QUERY, RESPONSE, lost_events
+from tests.support.needs import shared
+from tests.support.routers import open_router
 from tests.support.schemas import message
 from tests.support.servers import PATIENCE, request, running, stand_in
 from tests.support.towns import Town
@@ -99,6 +102,13 @@ def test_002_every_kind_of_location(lab, name):
     (mapping,) = assert_mapped(response, etree.fromstring(body).findtext("{*}service")).mappings
     assert (mapping.uri, mapping.service_number) == ("sip:agency@example.org", "911")
     assert b"<serviceBoundary " in response
+
+
+def test_003_either_of_two_boundaries():
+    router = open_router(shared("messages/tamu/boundaries-003.geojson"))
+    query = read_query(tamu("findService_polygon_covering_fully_two_boundaries"))
+    (mapping,) = router.answer(query, time.time()).mappings
+    assert mapping.display_name in ("Boundary1", "Boundary2")
 
 
 @pytest.mark.parametrize("kind", ["listServices", "listServicesByLocation"])
