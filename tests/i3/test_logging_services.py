@@ -46,6 +46,8 @@ def logging_to(*urls):
 
 def test_each_service_gets_every_event_signed_as_it_asks(tmp_path):
     chain = signing_files(tmp_path)
+    for file in tmp_path.glob("signing.*"):  # as PowerShell saves them
+        file.write_text(file.read_text(), encoding="utf-16", newline="\r\n")
     with logging_service() as first, logging_service() as second, ExitStack() as more:
         unsigned = more.enter_context(logging_service(algorithms=["none"]))
         urls = (first.url, f"{second.url}/Logging/v1/LogEvents", f"{unsigned.url}/Logging/v1/")

@@ -58,9 +58,14 @@ def _encoded(content: bytes) -> bytes:
     return urlsafe_b64encode(content).rstrip(b"=")
 
 
+def _as_ascii(pem: bytes) -> bytes:
+    """PowerShell's > writes UTF-16."""
+    return pem.replace(b"\0", b"").decode("ascii", "ignore").encode()
+
+
 def _read_key(path: Path, content: bytes) -> Ed448PrivateKey:
     try:
-        key = load_pem_private_key(content, None)
+        key = load_pem_private_key(_as_ascii(content), None)
     except TypeError:
         raise InputError(
             f"{path} is encrypted. Remove its password with: openssl pkey -in {path}"
@@ -77,7 +82,7 @@ def _read_key(path: Path, content: bytes) -> Ed448PrivateKey:
 
 def _read_chain(path: Path, content: bytes) -> list[x509.Certificate]:
     try:
-        chain = x509.load_pem_x509_certificates(content)
+        chain = x509.load_pem_x509_certificates(_as_ascii(content))
         chain[0].public_key()
     except (ValueError, UnsupportedAlgorithm):
         raise InputError(f"{path} holds no certificate in PEM form.") from None
