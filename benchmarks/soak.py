@@ -26,6 +26,7 @@ from lost_server.model.queries import (
 )
 from lost_server.model.services import EMS, FIRE, POLICE, SOS
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon
+from lost_server.settings.packaged import SAMPLE
 from lost_server.wire.requests import write_query
 from tests.server.towns import disc
 from tests.server.traffic import megabytes
@@ -114,8 +115,9 @@ def main() -> None:
     ):
         settings = Path(folder, "lost.toml")
         urls = f'urls = {{ "parent.example" = ["{parent.url}"] }}'
-        settings.write_text(f'[upstream]\nparent = "parent.example"\n{urls}\n')
-        with running(settings, "--sample") as server:
+        source = f'[[source]]\npath = "{SAMPLE}"'
+        settings.write_text(f'[upstream]\nparent = "parent.example"\n{urls}\n{source}\n')
+        with running(settings) as server:
             print("requests  private memory, MB")
             for step in range(1, 11):
                 soak(server.port, tenth, rng, outcomes)

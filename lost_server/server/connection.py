@@ -31,7 +31,7 @@ class Connection(RequestHandler):
 
     __slots__ = (
         *("_in_step", "_respond", "_will_be_in_step"),
-        *("begun", "holding", "idle", "peers", "since", "wire"),
+        *("begun", "holding", "idle", "is_new", "peers", "since", "wire"),
     )
 
     def __init__(
@@ -55,7 +55,7 @@ class Connection(RequestHandler):
         self._in_step = self._will_be_in_step = True
         self.begun: Later | None = None  # for the request that aiohttp hands on next
         self.peers = peers
-        self.idle = False
+        self.idle = self.is_new = True
         self.holding = 0  # the bytes of a response that is being sent in parts
         self.since = monotonic()  # infinite while it is the client that waits
 
@@ -80,6 +80,7 @@ class Connection(RequestHandler):
 
     def data_received(self, data: bytes) -> None:
         if data:
+            self.is_new = False
             body = whole_request_body(data) if self._in_step and not self.writing_paused else None
             if body is not None:
                 response = self._respond(body, self)

@@ -6,6 +6,7 @@ from lost_server.index.store import Index
 from lost_server.model.errors import InputError
 from lost_server.model.services import family
 from lost_server.settings.document import Settings
+from lost_server.settings.server import ServerSettings
 
 _ADDRESS_LAYERS = {"addresses": "address points", "roads": "road segments"}
 
@@ -26,20 +27,25 @@ def check_servable(index: Index, settings: Settings) -> None:
         )
 
 
-def losses(old: Index, new: Index, max_address_loss: float) -> list[str]:
+def losses(old: Index, new: Index, settings: ServerSettings) -> list[str]:
     """What the new data loses that only an operator can say is right."""
     kept = set(map(family, new.services))
     lost = [f"the service {urn}" for urn in old.services if family(urn) not in kept]
+    unrouted = sorted(set(new.agencies_without_uri) - set(old.agencies_without_uri))
+    if unrouted and settings.role != "lvf":
+        more = f" and {len(unrouted) - 1:,} more" if unrouted[1:] else ""
+        lost.append(f"routing, for want of a ServiceURI, to {unrouted[0]}{more}")
     if old.counts["coverage"] and not new.counts["coverage"]:
         lost.append("all coverage areas")
     for kind, noun in _ADDRESS_LAYERS.items():
         before, after = old.counts[kind], new.counts[kind]
-        if before - after > max_address_loss * before:
+        if before - after > settings.reload.max_address_loss * before:
             lost.append(f"{before - after:,} of {before:,} {noun}")
     return lost
 
 
 def delivery_code(index: Index) -> str:
     """What an operator quotes to allow a loss. Writing it into lost.toml does not change it."""
-    content = repr((sorted(index.counts.items()), sorted(index.services)))
+    parts = (index.counts.items(), index.services, index.agencies_without_uri)
+    content = repr([sorted(part) for part in parts])
     return hashlib.sha256(content.encode()).hexdigest()[:12]

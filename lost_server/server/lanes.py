@@ -25,7 +25,7 @@ _LARGE_BOUNDARY_VERTICES = 300
 
 _MAX_COSTLY_JOBS = 64
 _MAX_COSTLY_WAIT = 3.0  # seconds; a SIP proxy has given up soon after
-_TURN_SECONDS = 0.002
+_TURN_SECONDS = 0.005
 
 
 class Overloaded(Exception):

@@ -138,7 +138,7 @@ class Listener:
             for connection in [c for c in self._connections if now > c.since + timeout]:
                 if not connection.idle or connection.unsent:
                     self._drop_slow(connection)
-                elif now > connection.since + _IDLE_SECONDS:
+                elif connection.is_new or now > connection.since + _IDLE_SECONDS:
                     connection.wire.close()
             self._service.metrics.set_connections(len(self._connections))
 

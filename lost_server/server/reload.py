@@ -139,11 +139,9 @@ class Reloader:
 
     def _check(self, index: Index, settings: Settings) -> None:
         check_servable(index, settings)
-        rules, code = settings.server.reload, delivery_code(index)
-        if (lost := losses(self.index, index, rules.max_address_loss)) and rules.allow != code:
+        lost, code = losses(self.index, index, settings.server), delivery_code(index)
+        if lost and settings.server.reload.allow != code:
             raise _Held(code, lost)
-        if unrouted := set(index.agencies_without_uri) - set(self.index.agencies_without_uri):
-            log.warning("These agencies have no ServiceURI: %s.", ", ".join(sorted(unrouted)))
 
     def _renew_certificates(self, workers: Workers) -> None:
         """A bad delivery of data must not let a certificate expire."""

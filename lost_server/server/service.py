@@ -96,7 +96,8 @@ class Service:
                 if exchange:
                     exchange.asked(query)
                 answer = self._answer_now(query, generation)
-            if type(answer) is Found and type(query) is FindService and not query.boundary_by_value:
+            is_small = type(query) is FindService and not query.boundary_by_value
+            if is_small and isinstance(answer, (Found, Failure)):
                 response = write_answer(answer)
                 self.metrics.answered(query, answer, perf_counter() - started)
                 if exchange:

@@ -142,9 +142,12 @@ def test_made_up_names_do_not_stop_the_server(server):
             assert b"sip:west@" in server.post(body)
 
 
-@pytest.mark.parametrize(
-    "start", [b"", b"POST /lost HTTP/1.1\r\n", HEAD % 500 + b"<"], ids=["silent", "head", "body"]
-)
+def test_a_client_that_never_speaks_is_dropped(strict):
+    with connect(strict) as client:
+        assert is_dropped(client)
+
+
+@pytest.mark.parametrize("start", [b"POST /lost HTTP/1.1\r\n", HEAD % 500 + b"<"])
 def test_a_stalled_client_is_dropped(strict, start):
     before = refusals(strict, "slow_client")
     with connect(strict, start) as client:
@@ -199,7 +202,7 @@ def test_a_call_waits_for_one_slow_validation_and_not_for_the_flood():
     done = []
 
     def validate():
-        time.sleep(0.005)
+        time.sleep(0.01)
         done.append("validation")
 
     async def call():

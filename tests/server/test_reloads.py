@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -123,6 +123,34 @@ def test_a_delivery_that_loses_much_waits_for_an_operator(tmp_path):
         assert server.ask(validation(20)).validation.invalid == ()
         deliver_addresses(tmp_path, 18)
         wait_for(lambda: server.health()["counts"]["addresses"] == 18)
+
+        file = tmp_path / "boundaries.geojson"
+        put(file, file.read_text().replace("sip:west@town.example", ""))
+        problem(server, "for want of a ServiceURI, to West")
+        assert uri(server, WEST) == "sip:west@town.example"
+
+
+def test_an_edit_in_postgis_is_noticed_and_its_outage_is_not_ours(tmp_path):
+    import psycopg
+
+    from tests.support.postgis import PASSWORD, running_postgis
+
+    with ExitStack() as serving:
+        with running_postgis() as url, psycopg.connect(url, autocommit=True) as database:
+            database.execute(
+                "CREATE TABLE psappolygon AS SELECT 'West' AS dsplayname, "
+                "'sip:west@a.example' AS serviceuri, "
+                "ST_MakeEnvelope(-90.1, 44, -90, 44.1, 4326)::geometry(Polygon, 4326) AS geom"
+            )
+            source = f'[[source]]\nurl = "{url}"\nlayer = "public.psappolygon"\n'
+            settings = configure(tmp_path, f"{QUICK}database_interval = 0.2\n{source}", [])
+            server = serving.enter_context(running(settings))
+            assert uri(server, WEST) == "sip:west@a.example"
+            database.execute("UPDATE psappolygon SET serviceuri = 'sip:west@b.example'")
+            wait_until_serving(server, "b.example")
+        reason = problem(server, "127.0.0.1")["problem"]
+        assert uri(server, WEST) == "sip:west@b.example"
+        assert PASSWORD[:9] not in reason + server.log()
 
 
 def test_settings_apply_unless_they_are_faulty_or_need_a_restart(tmp_path):
