@@ -150,9 +150,9 @@ def _write_boundary(boundary: Boundary) -> str:
 
 
 def _write_validation(validation: Validation) -> str:
-    declarations, content = _write_verdict(
-        validation.valid, validation.invalid, validation.unchecked
-    )
+    # Clients can make up elements, which end up unchecked. Long lists of them are not kept.
+    write = _write_verdict if len(validation.unchecked) > 10 else _remembered_verdict
+    declarations, content = write(validation.valid, validation.invalid, validation.unchecked)
     returned = [("similarLocation", address) for address in validation.similar]
     if validation.complete is not None:
         returned.append(("completeLocation", validation.complete))
@@ -168,7 +168,6 @@ def _write_validation(validation: Validation) -> str:
     return f"<locationValidation{declarations}>{content}</locationValidation>"
 
 
-@lru_cache(maxsize=128)
 def _write_verdict(*lists: tuple[str, ...]) -> tuple[str, str]:
     declarations, qnames = qualify(name for names in lists for name in names)
     return declarations, "".join(
@@ -176,6 +175,9 @@ def _write_verdict(*lists: tuple[str, ...]) -> tuple[str, str]:
         for verdict, names in zip(("valid", "invalid", "unchecked"), lists, strict=True)
         if names
     )
+
+
+_remembered_verdict = lru_cache(maxsize=128)(_write_verdict)
 
 
 def read_answer(body: bytes) -> Answer:
