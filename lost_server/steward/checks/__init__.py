@@ -11,6 +11,7 @@ import shapely
 
 from lost_server.gis.delivery import Delivery
 from lost_server.settings.document import Settings
+from lost_server.steward.checks.blanks import blanks
 from lost_server.steward.checks.registry import CHECKS, Check, Fault
 from lost_server.steward.checks.survey import Scope, Survey
 from lost_server.steward.checks.wording import day
@@ -29,7 +30,8 @@ def run_checks(
     """Every fault as of now and of each planned change, the critical ones first."""
     survey = Survey(delivery, settings, time.time() if now is None else now)
     findings: list[Finding] = []
-    for check in CHECKS.values():
+    muted = {name for blank in Scope(survey, "").once(blanks) for name in blank.mutes}
+    for check in (check for check in CHECKS.values() if check.id not in muted):
         progress(f"Checking {check.id}")
         findings += _findings(check, survey)
     return sorted(findings, key=lambda finding: (finding.severity, finding.check))

@@ -170,6 +170,7 @@ def _misplaced(
     claim = derived([claimed], partial(_named, field, set(keys)))
     # Outside every polygon, a name that no polygon has may be that of a town with none.
     wrong = (claim != keys[holder]) & ((holder >= 0) | pd.Series(claim).isin(keys).to_numpy())
+    wrong &= np.append(sheet.polygons.named, True)[holder]
     if field == "ESN":
         wrong &= (claim != "") & (holder >= 0)
     wrong &= any(claimed.cat.categories)  # a field that is empty everywhere claims nothing

@@ -274,7 +274,8 @@ class Survey:
                 polygons = self.shaped(layer)
                 names = layer[field].to_numpy(object)
                 owner = numbered(derived([layer[field]], fold))[0]
-                names = np.where(names == "", polygons.id, names)
+                polygons = polygons.assign(named=names != "")
+                names = np.where(polygons.named, names, polygons.id)
                 yield Sheet(kind, "", polygons.assign(name=names, owner=owner), kind == "zones")
         services = derived([layers.boundaries.ServiceURN], family)
         for service in dict.fromkeys(services):

@@ -18,6 +18,7 @@ from lost_server.address.vocabulary import STREET_TYPE_NAMES
 from lost_server.gis.delivery import Issue
 from lost_server.gis.profile import Column, Profile
 from lost_server.index.arrays import Array
+from lost_server.steward.checks.blanks import blanks
 from lost_server.steward.checks.records import about
 from lost_server.steward.checks.registry import Fault, check
 from lost_server.steward.checks.schema import is_supplied
@@ -66,8 +67,15 @@ class _Flaw(NamedTuple):
 
 @check("value-missing", "critical")
 def missing(data: Scope) -> Iterator[Fault]:
-    """A mandatory value is empty."""
-    return _faults(data)
+    """A mandatory value is empty, or a column that is in use is empty in a whole layer."""
+    yield from _faults(data)
+    for table, field, counterpart, _, severity in data.once(blanks):
+        if not table.requires(field) or (table.mapped(field) != "").all():
+            message = (
+                f"{listed(table.sources(field)) or field} is empty or 0 in every record, but "
+                f"{counterpart} is not. Fill it in, or name its column in lost.toml."
+            )
+            yield Fault(table.number, [], message, severity=severity, cause=field)
 
 
 @check("value-domain", "critical")

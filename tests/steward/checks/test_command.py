@@ -62,6 +62,26 @@ def test_each_planted_fault_gives_one_finding_in_every_report(tmp_path):
     assert features.feature.tolist() == [id_ for f in findings for id_ in f["features"]]
 
 
+@pytest.mark.parametrize(
+    ("layer", "field", "value"),
+    [
+        ("RoadCenterLine", "FromAddr_L", None),
+        ("RoadCenterLine", "ToAddr_R", 0),
+        ("RoadCenterLine", "A2_L", None),
+        ("SiteStructureAddressPoint", "A1", None),
+        ("A3Polygon", "A3", None),
+    ],
+)
+def test_a_column_emptied_in_the_sample_is_one_finding(tmp_path, layer, field, value):
+    county = SCRIPT["County"]()
+    for feature in county.layers[layer]:
+        feature["properties"][field] = value
+    county.write(tmp_path)
+    (finding,) = findings_of(tmp_path)
+    assert (finding.check, finding.layer) == ("value-missing", layer)
+    assert field in finding.message
+
+
 def test_no_findings_make_an_empty_geopackage(tmp_path):
     write_findings_layers(tmp_path / "none.gpkg", [])
     assert len(gpd.read_file(tmp_path / "none.gpkg", layer="findings")) == 0
