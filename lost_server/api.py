@@ -148,4 +148,5 @@ def _times(as_of: datetime | None) -> tuple[float, float]:
 def _civic(elements: Elements[str, str]) -> CivicAddress:
     if unknown := [name for name in elements if name not in ELEMENT]:
         raise InputError(f"{unknown[0]!r} is not a civic element. They are {', '.join(ELEMENT)}.")
-    return CivicAddress({name: " ".join(str(value).split()) for name, value in elements.items()})
+    given = {name: str(value) for name, value in elements.items() if value is not None}
+    return CivicAddress({name: " ".join(value.split()) for name, value in given.items()})

@@ -78,5 +78,6 @@ def _found(query: Query, found: Found) -> Iterator[str]:
         yield f"For {address_text(query.location)}"
     validation = found.validation
     if validation and validation.invalid:
-        yield f"The address is not valid in {' '.join(validation.invalid)}. {validation.reason}"
+        elements = " ".join(validation.invalid)
+        yield f"The address is not valid in {elements}. {validation.reason}".rstrip()
         yield from (f"  Did you mean {address_text(each)}?" for each in validation.similar)

@@ -11,8 +11,15 @@ from lost_server.index.vocabulary import NOTHING, exact_keys
 from lost_server.model.civic import ELEMENTS, Part
 
 PLACE_ELEMENTS = tuple(element.name for element in ELEMENTS if element.part is Part.PLACE)
+COMMUNITIES = ("A3", "A4", "A5")
+LONGEST_NAME = 256  # NENA allows 100 characters; cutting a longer one keeps caches small
 
 PlacesByKey = dict[str, dict[str, frozenset[int]]]
+
+
+def is_named(community: str) -> bool:
+    """Every county has unincorporated land, so that word tells no place from another."""
+    return fold(community) not in ("", "unincorporated")
 
 
 class Places:
@@ -25,6 +32,14 @@ class Places:
         held = [frozenset(elements) for elements in arrays.json(f"{name}.held")]
         self.held: list[frozenset[str]] = [held[i] for i in arrays.scalars(f"{name}.county")]
         self.all = frozenset(range(len(self._stored)))
+        self._shared: dict[frozenset[int], frozenset[int]] = {}
+
+    def holds(self, element: str) -> bool:
+        return len(self.silent_on[element]) < len(self.all)
+
+    def shared(self, places: frozenset[int]) -> frozenset[int]:
+        """The one copy of this set, so that a cache does not keep a state's for each question."""
+        return self._shared.setdefault(places, places)
 
     def values(self, place: int) -> dict[str, str]:
         """Its elements in NENA form, less the empty ones."""

@@ -25,7 +25,7 @@ def additional_data(
         centre: Point = centre_of(where.location)
         near = nearest_point(points, centre, settings.routing.additional_data_radius, where.time)
         candidates = [near.candidate] if near else []
-    elif where.placement and not where.placement.doubt:
+    elif where.placement and not (where.placement.doubt or where.placement.rivals):
         candidates = where.placement.candidates
     uris = {points.data_uri(each.row) if each.records is points else "" for each in candidates}
     if len(uris) != 1 or not (uri := uris.pop()):

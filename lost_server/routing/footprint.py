@@ -11,7 +11,7 @@ from shapely.affinity import translate
 from lost_server.index.arrays import Array
 from lost_server.index.earth import Box, box_around
 from lost_server.model.errors import LostError, Problem
-from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Ring, Shape
+from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Shape
 
 if TYPE_CHECKING:
     from pyproj import Geod
@@ -24,7 +24,7 @@ _THINNEST = 0.01  # metres; a shape with no width must still have an area
 _LONGEST_EDGE = 0.1  # degrees; along a longer one the geodesic bows by more than 2 m
 _MOST_ADDED_VERTICES = 20_000
 _MOST_CROSSINGS = 2_000
-_MOST_CLOSE_EDGES = 500_000
+_MOST_CLOSE_EDGES = 100_000
 
 
 @cache
@@ -48,8 +48,7 @@ def enclosing_box(shape: Area) -> Box | None:
 def footprint(shape: Area) -> Any:
     """Valid, not empty, and cut at the 180th meridian."""
     if isinstance(shape, Polygon):
-        ground = _enclosed(*_edges(shape.exterior))
-        holes = [_enclosed(*_edges(ring)) for ring in shape.holes]
+        ground, *holes = (_enclosed(x, y) for x, y in _rings(shape))
     elif isinstance(shape, ArcBand):
         ground, holes = _arc_band(shape)
     else:
@@ -109,12 +108,23 @@ def _around(centre: Circle | Ellipse | ArcBand, bearings: Array, metres: Array) 
     return _enclosed(x, y)
 
 
-def _edges(ring: Ring) -> tuple[Array, Array]:
-    y, x = np.array(ring if ring[0] == ring[-1] else (*ring, ring[0]), float).T
-    spans = np.maximum(np.abs((np.diff(x) + 180) % 360 - 180), np.abs(np.diff(y)))
-    if spans.max() <= _LONGEST_EDGE:
+def _rings(polygon: Polygon) -> list[tuple[Array, Array]]:
+    """Longitudes and latitudes, the exterior's first. The limits hold for all rings together."""
+    sent = (polygon.exterior, *polygon.holes)
+    closed = [np.array(r if r[0] == r[-1] else (*r, r[0]), float).T for r in sent]
+    spans = [
+        np.maximum(np.abs((np.diff(x) + 180) % 360 - 180), np.abs(np.diff(y))) for y, x in closed
+    ]
+    longest = max(_LONGEST_EDGE, sum(each.sum() for each in spans) / _MOST_ADDED_VERTICES)
+    rings = [_dense(x, y, own, longest) for (y, x), own in zip(closed, spans, strict=True)]
+    if sum(map(len, sent)) ** 2 > 2 * _MOST_CROSSINGS:
+        _check_tangle(rings)
+    return rings
+
+
+def _dense(x: Array, y: Array, spans: Array, longest: float) -> tuple[Array, Array]:
+    if spans.max() <= longest:
         return x, y
-    longest = max(_LONGEST_EDGE, spans.sum() / _MOST_ADDED_VERTICES)
     pieces = np.maximum(np.ceil(spans / longest), 1).astype(int)
     edge = np.repeat(np.arange(len(pieces)), pieces)
     fraction = (np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]) / pieces[edge]
@@ -128,6 +138,8 @@ def _enclosed(x: Array, y: Array) -> Any:
     wraps = x.max() - x.min() > 180
     if wraps:
         x = np.unwrap(x, period=360)
+        if x.max() - x.min() > 720:
+            raise LostError(Problem.LOCATION_INVALID, "The polygon winds round the Earth twice.")
         if abs(x[-1] - x[0]) > 180:  # it goes round a pole
             pole = math.copysign(90, y.mean())
             x, y = np.append(x, [x[-1], x[0], x[0]]), np.append(y, [pole, pole, y[0]])
@@ -135,28 +147,35 @@ def _enclosed(x: Array, y: Array) -> Any:
     vertices = np.column_stack([x, y])
     ground = shapely.polygons(vertices)
     if not shapely.is_valid(ground):
-        _check_tangle(vertices)
         lobes = polygons_of(shapely.make_valid(ground))
         line = shapely.linestrings(vertices)
-        ground = shapely.multipolygons(lobes) if len(lobes) else shapely.buffer(line, 1e-7, 1)
+        ground = (
+            shapely.multipolygons(lobes) if len(lobes) else shapely.buffer(line, 1e-7, quad_segs=1)
+        )
     return _cut_at_antimeridian(ground) if wraps else ground
 
 
-def _check_tangle(vertices: Array) -> None:
-    """Repair takes time and memory for each crossing, and 10,000 edges can have 50 million."""
-    if len(vertices) ** 2 <= 2 * _MOST_CROSSINGS:
-        return
-    edges = shapely.linestrings(np.stack([vertices[:-1], vertices[1:]], axis=1))
+def _check_tangle(rings: list[tuple[Array, Array]]) -> None:
+    """Edges that cross or come close take time, and 10,000 edges make 50 million pairs."""
+    ends = np.concatenate([np.column_stack([x[:-1], y[:-1], x[1:], y[1:]]) for x, y in rings])
+    turn = np.round((ends[:, 2] - ends[:, 0]) / 360) * 360
+    ends[:, 2] -= turn
+    # An edge across the 180th meridian counts on both sides.
+    ends = np.concatenate([ends, (ends + np.outer(turn, (1, 0, 1, 0)))[turn != 0]])
+    edges = shapely.linestrings(ends.reshape(-1, 2, 2))
     tree = shapely.STRtree(edges)
     close = crossings = 0
-    for start in range(0, len(edges), 16):
-        first, second = tree.query(edges[start : start + 16])
+    for start in range(0, len(edges), 32):
+        first, second = tree.query(edges[start : start + 32])
         later = second > first + start + 1
         close += int(later.sum())
-        crossings += int(
-            shapely.intersects(edges[first[later] + start], edges[second[later]]).sum()
-        )
-        if crossings > _MOST_CROSSINGS or close > _MOST_CLOSE_EDGES:
+        if close > _MOST_CLOSE_EDGES:
+            raise LostError(
+                Problem.LOCATION_INVALID,
+                "The polygon crosses itself or doubles back too often. Send a simpler one.",
+            )
+        crossings += int(shapely.crosses(edges[first[later] + start], edges[second[later]]).sum())
+        if crossings > _MOST_CROSSINGS:
             raise LostError(
                 Problem.LOCATION_INVALID,
                 "The polygon crosses itself too often to be repaired. List its vertices in order.",

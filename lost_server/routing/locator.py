@@ -10,7 +10,7 @@ from lost_server.model.queries import Location
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.atlas import Atlas
 from lost_server.routing.civic.gazetteer import Gazetteer
-from lost_server.routing.civic.placing import Placement, explain, spots_in
+from lost_server.routing.civic.placing import Placement, explain, spots_in, spots_of
 from lost_server.routing.civic.validating import Verdict
 from lost_server.routing.referral import CivicCoverage, child_for_shape
 from lost_server.routing.route import Hit, Route, Trace
@@ -18,6 +18,7 @@ from lost_server.settings.document import Settings
 
 _MOST_ROUTES = 256  # clients choose the URNs
 _MOST_AREAS = 4096
+_HAS_RIVAL = "The address fits a point, but also a range of another street or town elsewhere."
 
 
 class Whereabouts(NamedTuple):
@@ -87,12 +88,20 @@ class Locator:
         elif trace is not None:
             hit = route.among(spots_in(placement.area, where.time), trace)
         else:  # a whole state has thousands of spots
-            key = (route, where.until, *placement.area.values())
+            key = (route, where.until, *placement.area.items())
             if key not in self._area_hits:
                 if len(self._area_hits) >= _MOST_AREAS:
                     self._area_hits.clear()
                 self._area_hits[key] = route.among(spots_in(placement.area, where.time))
             hit = self._area_hits[key]
+        if hit and placement.rivals and not hit.doubt:
+            others = route.among(spots_of(placement.rivals) + placement.spots)
+            if others is None or others.doubt or others.agencies[0] != hit.agencies[0]:
+                hit = hit._replace(doubt=_HAS_RIVAL)
+                if trace is not None:
+                    trace.append(_HAS_RIVAL)
+        if trace is not None and placement.doubt:
+            trace.append(placement.doubt)
         if hit and placement.doubt:
             return hit._replace(doubt=f"{placement.doubt} {hit.doubt}".strip())
         return hit

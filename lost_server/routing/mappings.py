@@ -8,6 +8,7 @@ from lost_server.model.errors import LostError, Problem
 from lost_server.model.services import NOT_IMPLEMENTED_URI, family, is_sos
 from lost_server.model.shapes import Point, Polygon
 from lost_server.routing.boundaries import Boundaries
+from lost_server.routing.civic.placing import spots_of
 from lost_server.routing.civic.validating import in_order, written
 from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.route import Hit, Route, Trace
@@ -105,7 +106,7 @@ class Mappings:
         if not values.keys() & {"HNO", "MP"}:
             return None
         covered = self._locator.gazetteer.covered_by(values, where.time)
-        others = route.among([(*each.position(), 1) for each in covered]) if covered else None
+        others = route.among(spots_of(covered)) if covered else None
         if others and not others.doubt and others[:2] == hit[:2]:
             return in_order(values)
         return None

@@ -23,7 +23,8 @@ def child_for_shape(route: Route, shape: Shape, own_name: str) -> str | None:
         found = sure
     else:
         ground = footprint(shape)
-        shares = [o for o in overlaps(coverage, ground) if agencies[o.agency].uri != own_name]
+        own = own_name.lower()
+        shares = [o for o in overlaps(coverage, ground) if agencies[o.agency].uri.lower() != own]
         found = greatest(coverage, shares)
         rest = shapely.difference(ground, shapely.union_all([share.ground for share in shares]))
         if found and not rest.is_empty:

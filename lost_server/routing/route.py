@@ -150,7 +150,7 @@ class Route:
         votes: Counter[Hit] = Counter()
         for hit, (_, _, count) in zip(hits, spots, strict=True):
             if hit:
-                votes[hit] += count
+                votes[Hit(hit.step, hit.agencies)] += count
         if not votes:
             return None
         first = next(iter(votes))
@@ -162,7 +162,7 @@ class Route:
         if shared and None not in hits:
             if trace is not None:
                 trace.append(f"All of them are in the boundary of {first.step.names(shared)}.")
-            return Hit(first.step, shared, doubt=max(hit.doubt for hit in votes))
+            return Hit(first.step, shared, doubt=max(hit.doubt for hit in hits if hit))
         best = min(votes, key=lambda hit: (-votes[hit], hit.step.service.rank[hit.agencies[0]]))
         share = votes[best] / sum(count for _, _, count in spots)
         doubt = (

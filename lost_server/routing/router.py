@@ -31,6 +31,7 @@ from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, SOS
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
+from lost_server.routing.civic.placing import LOCATING
 from lost_server.routing.civic.validating import Verdict, in_order
 from lost_server.routing.footprint import ellipsoid
 from lost_server.routing.locator import Locator, Whereabouts
@@ -153,7 +154,9 @@ class Router:
         self, query: FindService, verdict: Verdict, route: Route, now: float
     ) -> Found | None:
         match = verdict.match
-        if match.failed or match is not verdict.on_points:
+        if match.failed or match is not verdict.on_points or verdict.rivals:
+            return None
+        if LOCATING.isdisjoint(match.valid):
             return None
         mappings = route.plainly_at(*match.records.position(match.rows[0], match.number))
         if not mappings:
@@ -225,6 +228,9 @@ class Router:
         if not has_boundaries and self.index.services and (not has_parent or self._is_ours(where)):
             known = ", ".join(self.index.services[:12])
             message = f"The data has no boundaries for {urn[:200]}. It has them for {known}."
+            standins = self.locator.route(urn, where.time).standins
+            if any(self.index.boundaries(each.urn) for each in standins):
+                message = f"No boundary for {urn[:200]} is in effect. See Effective and Expire."
             return LostError(Problem.SERVICE_NOT_IMPLEMENTED, message)
         if isinstance(where.location, CivicAddress) and not where.placement:
             return LostError(Problem.NOT_FOUND, f"{_NO_ADDRESSES}, so it cannot place an address.")

@@ -57,6 +57,14 @@ class RemoteValidator:
             await asyncio.gather(*(work() for _ in range(_AT_ONCE)))
         return [found[at] for at in range(len(questions))]
 
+    async def read_line(self, text: str) -> CivicAddress:
+        """The address to ask about for a typed line. By grammar alone if the server cannot help."""
+        try:
+            async with self._client:
+                return (await self._validate_line(text)).asked
+        except LostError:
+            return _with_country(readings(text)[0])
+
     async def _verdict(self, question: Question) -> Verdict:
         if question.address:
             verdict = await self._validate(question.text, question.address)

@@ -55,6 +55,10 @@ def test_a_url_answers_as_the_data_does():
         ):
             done = run("query", "--url", url, *location, "--as-of", "2040-01-01")
             assert (done.returncode, done.stdout.split()[2]) == (0, "sip:alder@psap.sample.example")
+            assert "not valid" not in done.stdout
+        done = run("query", "--url", url, "--address", "151 Oka St, Birch, WI")
+        assert "not valid in" in done.stdout
+        assert "country" not in done.stdout
 
 
 @pytest.mark.parametrize(

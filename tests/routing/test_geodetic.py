@@ -123,6 +123,27 @@ def test_a_ring_with_countless_crossings_is_refused(halves):
     assert "crosses itself" in find(halves, Polygon(star)).message
 
 
+def test_a_polygon_that_would_take_minutes_is_refused(halves):
+    turns = [(n * math.tau / 9000, 40 if n % 2 else 0.5) for n in range(9000)]
+    spikes = ring(*((50 + r * math.cos(turn), 50 + r * math.sin(turn)) for turn, r in turns))
+    steps = [n / 10 for n in range(10, 900)]
+    lattice = [ring((1, n), (99, n), (99, n + 0.01)) for n in steps]
+    lattice += [ring((n, 1), (n, 99), (n + 0.01, 99)) for n in steps]
+    spiral = tuple((n / 100, (n * 170 + 180) % 360 - 180) for n in range(50))
+    for polygon in (
+        Polygon(spikes),
+        Polygon(ring((0, 0), (100, 0), (100, 100), (0, 100)), tuple(lattice)),
+        Polygon(spiral),
+    ):
+        assert outcome(halves, polygon) == "locationInvalid"
+
+
+def test_a_plain_polygon_may_have_all_its_vertices(halves):
+    turns = [n * math.tau / 10_000 for n in range(10_000)]
+    disc = ring(*((52 + 9 * math.cos(turn), 50 + 9 * math.sin(turn)) for turn in turns))
+    assert outcome(halves, Polygon(disc)) == "East"
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_stacked_boundaries_and_shared_edges(tmp_path, order):
     town = Town(tmp_path)

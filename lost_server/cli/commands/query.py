@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,9 +16,6 @@ from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.queries import FindService, ListServicesByLocation, Location, Query
 from lost_server.model.services import SOS
 from lost_server.model.shapes import Circle, Point, check_shape
-
-if TYPE_CHECKING:
-    from lost_server.routing.router import Router
 
 _DEGREES = r"([-+]?\d+(?:\.\d*)?)"
 
@@ -69,9 +66,17 @@ def command(
     now, when = time.time(), options.time_option(as_of)
     body, written = _read(file) if file else (None, None)
     shape = None if point is None else _shape(point, radius)
+    line = "" if address is None else _line(address)
 
     router = None if url else open_router(data, sample)
-    query = written or _about(shape or _address(address or "", router, max(now, when or 0)))
+    if written:
+        query = written
+    elif shape:
+        query = _about(shape)
+    elif router:
+        query = _about(router.read_line(line, max(now, when or 0)))
+    else:
+        query = _about(_read_line_at(url or "", line, when, timeout, ca, cert, key))
     if service is not None or when is not None:
         body, query = None, _overruled(query, service, when)
 
@@ -109,13 +114,25 @@ def _shape(text: str, radius: float | None) -> Point | Circle:
     return shape
 
 
-def _address(text: str, router: "Router | None", when: float) -> Location:
+def _line(text: str) -> str:
     from lost_server.address.line import parse_line
 
-    address = router.read_line(text, when) if router else parse_line(text)
-    if not address.values:
+    if not parse_line(text).values:
         raise InputError('--address is empty. Give one such as "450 Main Street, Alder".')
-    return address
+    return text
+
+
+def _read_line_at(
+    url: str, text: str, when: float | None, timeout: float, *pems: Path | None
+) -> Location:
+    import asyncio
+
+    from lost_server.client.http import LostClient
+    from lost_server.steward.remote_validation import RemoteValidator
+
+    ca, certificate, key = pems
+    client = LostClient(timeout=timeout, ca=ca, certificate=certificate, key=key)
+    return asyncio.run(RemoteValidator(client, url, when).read_line(text))
 
 
 def _read(file: Path) -> tuple[bytes | None, Query]:

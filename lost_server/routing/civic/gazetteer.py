@@ -72,7 +72,7 @@ class Gazetteer:
             return None
         placement = self.place(self.validator.judge(address.values, time), time)
         buildings = {_building(each) for each in placement.candidates}
-        if len(buildings) != 1 or placement.doubt:
+        if len(buildings) != 1 or placement.doubt or placement.rivals:
             return None
         located = _located(placement.candidates[0], address.values, 0)
         if len(placement.candidates) == 1:

@@ -9,9 +9,10 @@ from lost_server.address.text import fold
 from lost_server.index.places import PLACE_ELEMENTS
 from lost_server.index.records import NO_NUMBER
 from lost_server.model.civic import ELEMENT, Part
-from lost_server.routing.civic.forgiving import Area, Finds, Forgiver, Region, agreeing
+from lost_server.routing.civic.forgiving import Finds, Forgiver, agreeing
 from lost_server.routing.civic.matching import ONE_PLACE, RANK, plan_for
-from lost_server.routing.civic.validating import Candidate, Validator, Verdict
+from lost_server.routing.civic.regions import Area, Region
+from lost_server.routing.civic.validating import Candidate, Validator, Verdict, written
 
 _DETAILS = (Part.NUMBER, Part.SUBADDRESS, Part.LANDMARK, Part.POSTAL)
 
@@ -68,10 +69,11 @@ class LineReader:
             details["HNO"] = str(numbers.pop())
         values = _shared(streets) | details
         differing = {n for n in ONE_PLACE if n not in values and any(n in s for s in streets)}
-        if not differing:
-            return validator.pinned(values, time)
-        verdict = validator.judge(values, time)
-        if verdict.match.rows:  # one town's point must not hide another town's range
+        verdict = validator.judge(values, time) if differing else validator.pinned(values, time)
+        if verdict.rivals and not differing:
+            described = [written(each, {}) for each in (*verdict.candidates(), *verdict.rivals)]
+            differing = {n for each in described for n in each} - _shared(described).keys()
+        if differing and verdict.match.rows:  # a point must not hide another address's range
             verdict.match.fail(min(differing, key=RANK.__getitem__)).ambiguous = True
         return verdict
 

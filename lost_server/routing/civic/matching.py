@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from lost_server.address.street import street_text, street_words
 from lost_server.address.text import fold
+from lost_server.index.places import COMMUNITIES, LONGEST_NAME, is_named
 from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
 from lost_server.index.vocabulary import NOTHING, sent_keys
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
@@ -30,7 +31,7 @@ class Plan(NamedTuple):
     details: tuple[str, ...]
 
 
-@lru_cache(512)
+@lru_cache(256)
 def plan_for(names: tuple[str, ...]) -> Plan:
     ordered = tuple(sorted(names, key=lambda name: RANK.get(name, len(RANK))))
     known = [name for name in ordered if name in RANK and ELEMENT[name].part is not Part.NOTE]
@@ -63,11 +64,17 @@ class Match:
 
 
 class Matcher:
-    def __init__(self, records: Records, abbreviations: bool) -> None:
+    def __init__(self, records: Records, layers: list[Records], abbreviations: bool) -> None:
         self.records = records
+        self._layers = layers
         self._abbreviations = abbreviations
         self._is_roads = isinstance(records, RoadSides)
         self._places = lru_cache(16_384)(self._match_places)
+        streets, columns = records.street_columns, records.columns
+        self._affixes = [(n, streets[n].codes) for n in _AFFIXES if streets[n].is_used]
+        self._number_parts = [
+            (n, columns[n].codes) for n in ("HNP", "HNS") if n in columns and columns[n].is_used
+        ]
 
     def match(self, values: dict[str, str], plan: Plan, time: float) -> Match:
         """If it does not fail, it has exactly one row."""
@@ -79,7 +86,7 @@ class Matcher:
 
     def narrow(self, values: dict[str, str], plan: Plan, time: float) -> Match:
         records = self.records
-        sent = tuple([values[name] for name in plan.place])
+        sent = tuple([values[name][:LONGEST_NAME] for name in plan.place])
         places, valid, failed = self._places(plan.place, sent, records.era(time))
         match = Match(records, places, list(valid))
         if failed:
@@ -94,9 +101,21 @@ class Matcher:
             self._match_details(match, values, plan)
         return match
 
+    def says_more(self, row: int, values: dict[str, str]) -> bool:
+        """Whether another town, street or number could fit the values as well as this row."""
+        street = self.records.street_of[row]
+        for name, codes in self._affixes:
+            if name not in values and codes[street]:
+                return True
+        for name, codes in self._number_parts:
+            if name not in values and codes[row]:
+                return True
+        return "A3" not in values or "A2" not in values
+
     def places_ever(self, values: dict[str, str], plan: Plan) -> frozenset[int]:
         """The places that the address names, whether or not they have a live record."""
-        places, _, failed = self._places(plan.place, tuple(values[n] for n in plan.place), None)
+        sent = tuple(values[name][:LONGEST_NAME] for name in plan.place)
+        places, _, failed = self._places(plan.place, sent, None)
         return NOTHING if failed else places
 
     def _match_places(
@@ -105,17 +124,31 @@ class Matcher:
         known = self.records.places
         places = known.all if era is None else self.records.live_places(era)
         state = sent[names.index("A1")] if "A1" in names else ""
-        valid = []
+        valid: list[str] = []
+        located = False  # a county or community of the data has been named
+        # Records that leave an element empty let any value pass. If other records hold the
+        # element, it is invalid all the same, unless a narrower place then matches.
+        failure = None
         for name, value in zip(names, sent, strict=True):
             keys = sent_keys(name, value, self._abbreviations, state)
-            if matching := places & known.matching(name, keys):
-                places = matching
+            matching, silent = places & known.matching(name, keys), places & known.silent_on[name]
+            is_wide = name in ("country", "A1")
+            if matching:
+                places = matching | silent if is_wide else matching
                 valid.append(name)
-            elif silent := places & known.silent_on[name]:
-                places = silent
-            else:
-                return places, tuple(valid), name
-        return places, tuple(valid), ""
+                if is_named(value):
+                    failure, located = None, not is_wide
+                continue
+            here = (known.shared(places), tuple(valid), name)
+            if not silent:
+                return failure or here
+            places = silent
+            holders = [layer.places for layer in self._layers if layer.places.holds(name)]
+            if known not in holders and any(other.matching(name, keys) for other in holders):
+                located = located or not is_wide
+            elif holders and not (located and name in COMMUNITIES):
+                failure = failure or here
+        return failure or (known.shared(places), tuple(valid), "")
 
     def _match_street(self, match: Match, values: dict[str, str], plan: Plan, time: float) -> None:
         records = self.records

@@ -1,24 +1,18 @@
 """Where an address is, for routing: the record that it matches, or else all that it might be."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from lost_server.address.line import address_text
 from lost_server.index.records import AddressPoints, Spot
 from lost_server.model.civic import ELEMENT, CivicAddress, Part
-from lost_server.routing.civic.forgiving import (
-    Area,
-    Finds,
-    Forgiver,
-    Region,
-    Scope,
-    Search,
-    Sought,
-    agreeing,
-    narrowed,
-)
+from lost_server.routing.civic.forgiving import Finds, Forgiver, Search, Sought, agreeing, narrowed
 from lost_server.routing.civic.matching import Match
 from lost_server.routing.civic.reasons import element_text
+from lost_server.routing.civic.regions import Area, Region, Scope
 from lost_server.routing.civic.validating import Candidate, Verdict, written
+
+LOCATING = frozenset({"A2", "A3", "A4", "PCN", "PC"})  # a match on one is not in another county
 
 
 class Placement(NamedTuple):
@@ -28,29 +22,32 @@ class Placement(NamedTuple):
     doubt: str = ""  # why any route is only a fallback
     area: Area | None = None  # set when nothing narrower than these places was found
     search: Search | None = None  # set when the address was not an exact match
+    rivals: tuple[Candidate, ...] = ()  # ranges of other addresses that fit as the points do
 
 
 def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
     match, points = verdict.match, verdict.on_points
-    if not match.failed:
-        candidates = verdict.candidates()
-        if points and points is not match and points.rows and _is_same_building(points):
-            # The range made it valid, but the building's own point is the better position.
-            on_points = [Candidate.of(points.records, row, points.number) for row in points.rows]
-            return _at(narrowed(on_points, verdict.values), "matches, but for its details,")
-        return _at(candidates, "matches")
-    search = forgiver.search(verdict.values, time)
-    return _place_loosely(search, forgiver, time)._replace(search=search)
+    if match.failed or LOCATING.isdisjoint(match.valid):
+        search = forgiver.search(verdict.values, time)
+        sought, region, finds = search
+        is_elsewhere = not region.is_known and _points_elsewhere(sought.values, region, finds)
+        if match.failed or region.unknown or is_elsewhere:
+            return _place_loosely(search, forgiver, time)._replace(search=search)
+    if points and points.failed and points.rows and _is_same_building(points):
+        # The range made it valid, but the building's own point is the better position.
+        on_points = [Candidate.of(points.records, row, points.number) for row in points.rows]
+        return _at(narrowed(on_points, verdict.values), "matches, but for its details,")
+    return _at([*verdict.candidates(), *verdict.rivals], "matches")
 
 
 def _place_loosely(search: Search, forgiver: Forgiver, time: float) -> Placement:
     sought, region, finds = search
     values = sought.values
     if region.is_outside:
-        return _outside(region.unknown, values)
+        return _in_no_place(sought, region, forgiver, time)
     if region.unknown:
         return _in_unknown_town(sought, region, forgiver, time)
-    known = region.has_county or region.has_town or finds.by_mail
+    known = region.is_known or finds.by_mail
     if not known and (name := _points_elsewhere(values, region, finds)):
         return _outside(name, values)
     if finds.candidates:
@@ -77,19 +74,45 @@ def explain(placement: Placement) -> list[str]:
     lines = []
     for each in placement.candidates[:8]:
         x, y = each.position()
-        records = each.records
-        how = "at" if isinstance(records, AddressPoints) else "interpolated and stepped aside to"
-        lines.append(
-            f"The address {placement.rule} {records.describe(each.row)}: "
-            f"{address_text(CivicAddress(written(each, {})))}, {how} {y:.6f}, {x:.6f}."
+        how = (
+            "at" if isinstance(each.records, AddressPoints) else "interpolated and stepped aside to"
         )
+        lines.append(f"The address {placement.rule} {described(each)}, {how} {y:.6f}, {x:.6f}.")
     if more := len(placement.candidates[8:]):
         lines.append(f"It fits {more} more records.")
+    lines += [f"It also fits {described(each)}." for each in placement.rivals[:8]]
     return lines
 
 
+def described(candidate: Candidate) -> str:
+    address = address_text(CivicAddress(written(candidate, {})))
+    return f"{candidate.records.describe(candidate.row)}: {address}"
+
+
+def spots_of(candidates: Iterable[Candidate]) -> list[Spot]:
+    return [(*each.position(), 1) for each in candidates]
+
+
 def _at(candidates: list[Candidate], rule: str, doubt: str = "") -> Placement:
-    return Placement([(*each.position(), 1) for each in candidates], candidates, rule, doubt)
+    """A building that is known to stand there comes before a number that a range allows."""
+    rivals: tuple[Candidate, ...] = ()
+    if points := [each for each in candidates if isinstance(each.records, AddressPoints)]:
+        rivals = tuple(each for each in candidates if each.records is not points[0].records)
+    best = points or candidates
+    return Placement(spots_of(best), best, rule, doubt, rivals=rivals)
+
+
+def _in_no_place(sought: Sought, region: Region, forgiver: Forgiver, time: float) -> Placement:
+    """Outside, unless the very address is among records that do not say where they are."""
+    values = sought.values
+    found = forgiver.find_in(sought, Scope(region.silent), time).candidates if region.silent else []
+    if not found or _points_elsewhere(values, region, Finds(found, [])):
+        return _outside(region.unknown, values)
+    for name in ("PC", "PCN"):
+        if name in values and (mailed := agreeing(found, name, values[name])):
+            return _at(mailed, f"fits, by its {ELEMENT[name].label},")
+    doubt = f"Nothing in the data shows that it is in {element_text(region.unknown, values)}."
+    return _at(found, "fits, but for its place,", f"The address fits a record. {doubt}")
 
 
 def _outside(name: str, values: dict[str, str]) -> Placement:
@@ -98,7 +121,7 @@ def _outside(name: str, values: dict[str, str]) -> Placement:
 
 def _in_unknown_town(sought: Sought, region: Region, forgiver: Forgiver, time: float) -> Placement:
     doubt = f"The county has no {element_text(region.unknown, sought.values)}."
-    finds = forgiver.find_in(sought, Scope(region.wide), time, anywhere=True)
+    finds = forgiver.find_in(sought, Scope(region.wide), time)
     if finds.candidates:
         return _at(finds.candidates, "fits, but for its community,", doubt)
     if finds.streets:

@@ -10,11 +10,8 @@ from lost_server.index.names import Words, splits
 from lost_server.index.records import NO_NUMBER, AddressPoints, Records
 from lost_server.model.civic import CivicAddress
 from lost_server.routing.civic.forgiving import (
-    Area,
     Finds,
     Forgiver,
-    Region,
-    Scope,
     Search,
     Sought,
     Streets,
@@ -22,6 +19,7 @@ from lost_server.routing.civic.forgiving import (
     rows_of,
 )
 from lost_server.routing.civic.matching import LANDMARKS, RANK
+from lost_server.routing.civic.regions import Area, Region, Scope
 from lost_server.routing.civic.validating import MINIMUM, Candidate, Validator, Verdict
 
 MOST_SUGGESTIONS = 5
@@ -104,7 +102,7 @@ class Suggester:
             yield _nearest_numbers(streets[:6], sought.number, time)
 
     def _elsewhere(self, sought: Sought, region: Region, time: float) -> Finds:
-        finds = self._forgiver.find_in(sought, Scope(region.wide), time, anywhere=True)
+        finds = self._forgiver.find_in(sought, Scope(region.wide), time)
         name = region.unknown
         if not name or len(finds.candidates) < 2:
             return finds

@@ -15,6 +15,7 @@ from lost_server.routing.civic.matching import (
     plain_number,
     plan_for,
 )
+from lost_server.routing.civic.rivals import is_plainer, rivals_of
 
 MINIMUM = ("country", "A1", "A2")
 _ONE_BUILDING = (Part.SUBADDRESS, Part.LANDMARK)
@@ -45,7 +46,7 @@ class Verdict(NamedTuple):
     plan: Plan
     match: Match  # of the layer that decided
     on_points: Match | None  # None if there are no address points
-    on_roads: Match | None  # None if they were not needed
+    rivals: tuple[Candidate, ...] = ()  # ranges of other addresses that fit as the point does
 
     def candidates(self) -> list[Candidate]:
         match = self.match
@@ -67,7 +68,7 @@ class Verdict(NamedTuple):
         return _lists(self.plan.all, tuple(self.match.valid), invalid)
 
 
-@lru_cache(1024)
+@lru_cache(256)
 def _lists(sent: tuple[str, ...], matched: tuple[str, ...], invalid: str) -> Lists:
     limit = RANK.get(invalid, len(RANK))
     valid = tuple(name for name in sent if name in matched and RANK[name] < limit)
@@ -77,24 +78,28 @@ def _lists(sent: tuple[str, ...], matched: tuple[str, ...], invalid: str) -> Lis
 
 class Validator:
     def __init__(self, index: Index, abbreviations: bool) -> None:
+        self.layers: list[Records] = [each for each in (index.points, index.sides) if len(each)]
         self._points, self._roads = (
-            Matcher(records, abbreviations) if len(records) else None
+            Matcher(records, self.layers, abbreviations) if len(records) else None
             for records in (index.points, index.sides)
         )
         self._matchers = [matcher for matcher in (self._points, self._roads) if matcher]
-        self.layers = [matcher.records for matcher in self._matchers]
         self._last_change = max((max(r.changes[-1:], default=0) for r in self.layers), default=0)
 
     def judge(self, values: dict[str, str], time: float) -> Verdict:
         """Needs a layer."""
         plan = plan_for(tuple(values))
-        points = self._points.match(values, plan, time) if self._points else None
-        if points and not (points.failed and self._roads):
-            return Verdict(values, plan, points, points, None)
-        assert self._roads
+        if not (self._points and self._roads):
+            only = self._matchers[0].match(values, plan, time)
+            return Verdict(values, plan, only, only if self._points else None)
+        points = self._points.match(values, plan, time)
+        if not points.failed:
+            verdict = Verdict(values, plan, points, points)
+            if self._points.says_more(points.rows[0], values):
+                return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
+            return verdict
         roads = self._roads.match(values, plan, time)
-        decides = roads if not points or _roads_decide(points, roads) else points
-        return Verdict(values, plan, decides, points, roads)
+        return Verdict(values, plan, roads if _roads_decide(points, roads) else points, points)
 
     def all_matching(self, values: dict[str, str], plan: Plan, time: float) -> list[Candidate]:
         matches = [matcher.narrow(values, plan, time) for matcher in self._matchers]
@@ -151,6 +156,25 @@ def written(candidate: Candidate, sent: dict[str, str]) -> dict[str, str]:
 
 def in_order(values: dict[str, str]) -> CivicAddress:
     return CivicAddress({name: values[name] for name in plan_for(tuple(values)).all})
+
+
+def _beside_ranges(verdict: Verdict, roads: Match) -> Verdict:
+    """One point fits, but has elements that were not sent. A range may be what was meant."""
+    if roads.failed:
+        return verdict
+    values, points, (point,) = verdict.values, verdict.match, verdict.candidates()
+    sides = [Candidate(roads.records, row, roads.number) for row in roads.rows]
+    # What was sent and only the point bears out speaks for the point.
+    borne_out = {
+        ELEMENT[name].part
+        for name in verdict.plan.details
+        if values[name] and name in points.valid and name not in roads.valid
+    }
+    plainer = [side.row for side in sides if is_plainer(side, point, roads.streets)]
+    if len(plainer) == 1 and borne_out <= {Part.POSTAL}:
+        roads.rows = plainer
+        return verdict._replace(match=roads)
+    return verdict if borne_out else verdict._replace(rivals=tuple(rivals_of([point], sides)))
 
 
 def _roads_decide(points: Match, roads: Match) -> bool:
