@@ -42,9 +42,9 @@ def blanks(data: Scope) -> list[Blank]:
         points = survey.tables[survey.points.table.iloc[0]]
         for field, road_field, mutes in _SHARED:
             own, theirs = _count(survey.point_values(field)), _count(survey.road_values(road_field))
-            if not theirs and own >= _FEWEST:
+            # A part that few streets have is better reported street by street.
+            if not theirs and own >= max(_FEWEST, len(survey.points) / 2):
                 found.append(Blank(roads[0], road_field, f"{field} of the points", (mutes,)))
-            # Highways and ramps have names of a kind that no address needs.
             elif not own and theirs >= max(_FEWEST, len(survey.roads) / 2):
                 found.append(Blank(points, field, f"{road_field} of the roads", (mutes,)))
     return found

@@ -152,6 +152,8 @@ def test_cambridges_findings_agree_with_its_own_columns():
     city = gpd.read_file(folder / "BOUNDARY_CityBoundary.geojson").union_all()
     inside = shapely.intersects_xy(city, placed.Longitude, placed.Latitude)
     assert features("address-outside") == set(placed.address_id[~inside])
+    yard = placed[inside & placed.full_address.str.endswith("Harvard Yard")]
+    assert set() < set(yard.address_id) < features("match-street")
     roads = gpd.read_file(folder / "TRANS_Centerlines.geojson")
     falling = roads.query("L_From > L_To > 0 or R_From > R_To > 0")
     assert features("range-reversed") == set(falling.GlobalID)
