@@ -147,6 +147,27 @@ def test_the_narrowest_place_named_is_tried_first(tmp_path):
     ).endswith(GUESS)
 
 
+def test_a_postal_code_picks_the_street_and_the_point_still_places_it(tmp_path):
+    town = halves(tmp_path).point(12, "Main Street", 49, 10)
+    town.point(12, "Oak Street", 10, 20, Post_Code="54001")
+    codes = {"PostCode_L": "54002", "PostCode_R": "54002"}
+    town.road("Main Street", [(50, 9), (60, 9)], EVEN, ODD, **codes)
+    router = town.road("Oak Street", [(80, 19), (90, 19)], EVEN, ODD, **codes).router()
+    for kind in ("Street", "St"):
+        assert outcome(router, civic(RD="Main", STS=kind, HNO=12, PC="54002")) == "West"
+        # Two Oak Streets in one town, 5 km apart.
+        assert outcome(router, civic(RD="Oak", STS=kind, HNO=12, PC="54001")) == "West"
+        assert outcome(router, civic(RD="Oak", STS=kind, HNO=12, PC="54002")) == "East"
+
+
+def test_a_name_that_runs_into_its_type_is_still_forgiven(tmp_path):
+    town = halves(tmp_path).point(1, "Bay State Road", 10, 10).point(2, "North|Farm|Road", 10, 20)
+    router = town.point(3, "County Road", 10, 30).point(1, "Main Street", 60, 10).router()
+    for number, street in enumerate(("Bay State Rd", "N Farm Rd", "County Rd"), 1):
+        assert outcome(router, civic(RD=street, HNO=number)) == "West"
+        assert not router.validate_line(f"{number} {street}", NOW).invalid
+
+
 def test_boundaries_that_are_not_in_effect_are_said_to_be_so(tmp_path):
     town = Town(tmp_path).boundary("Psap", box(0, 0, 9, 9))
     router = town.boundary("Sheriff", box(0, 0, 9, 9), POLICE, Effective="2040-01-01").router()

@@ -49,6 +49,19 @@ def street_name(*parts: str) -> Name:
     return Name(" ".join(affix_words(before)), key, " ".join(affix_words(after)))
 
 
+@cache
+def _run_together(*parts: str) -> Name | None:
+    """The name as it reads whole, if that differs: in Bay State Road, State Road is one word."""
+    whole = _words(" ".join(parts))
+    own = street_name(*parts)
+    if not own.key or affix_words(whole) == affix_words(" ".join(own).split()):
+        return None
+    kept = len(own.before.split())
+    if kept < len(whole) and " ".join(affix_words(whole[:kept])) == own.before:
+        return Name(own.before, name_key(whole[kept:]), "")
+    return Name("", name_key(whole), "")
+
+
 def street_identity(county: str, town: str, name: Name) -> Identity:
     """Equal for one street in the road layer and in the point layer."""
     town = _loose_form("A3", town)
@@ -57,11 +70,12 @@ def street_identity(county: str, town: str, name: Name) -> Identity:
 
 def write_names(out: ArrayWriter, table: Table, streets: Streets, aliases: Aliases) -> None:
     columns = table.columns
-    own = [
-        street_name(*row)
-        for row in texts_at(map(columns.__getitem__, STREET_ORDER), streets.record)
-    ]
+    elements = texts_at(map(columns.__getitem__, STREET_ORDER), streets.record)
+    own = [street_name(*row) for row in elements]
     rows = [(*name, street, False, *_EVERY_NUMBER) for street, name in enumerate(own)]
+    for street, row in enumerate(elements):
+        if whole := _run_together(*row):
+            rows.append((*whole, street, False, *_EVERY_NUMBER))
     if aliases:
         places = texts_at((columns["A2"], columns["A3"]), streets.record)
         for street, (county, town) in enumerate(places):

@@ -17,7 +17,7 @@ from lost_server.index.vocabulary import NOTHING
 from lost_server.model.civic import ELEMENT, Part
 from lost_server.routing.civic.matching import LANDMARKS, plain_number, plan_for, single_out
 from lost_server.routing.civic.regions import Region, Regions, Scope, mail_codes
-from lost_server.routing.civic.rivals import rivals_of
+from lost_server.routing.civic.rivals import is_far, rivals_of
 from lost_server.routing.civic.validating import MINIMUM, Candidate
 
 _LONGEST_STREET = 300  # characters; no street is longer, and cutting keeps caches small
@@ -106,11 +106,23 @@ class Forgiver:
         if not found:
             landmarks = _landmarks(sought, scope, time)
             return Finds(landmarks, named, bool(streets) and min(streets)[2], bool(scope.mailed_as))
-        best = narrowed(list(dict.fromkeys(found[min(found)])), sought.values, Part.POSTAL)
-        if points := [each for each in best if isinstance(each.records, AddressPoints)]:
-            sides = [each for each in best if each.records is not points[0].records]
-            best = points + rivals_of(points, sides) if sides else points
+        best = _points_first(list(dict.fromkeys(found[min(found)])), sought.values)
         return Finds(narrowed(best, sought.values), named, min(found)[2], bool(scope.mailed_as))
+
+
+def _points_first(found: list[Candidate], values: dict[str, str]) -> list[Candidate]:
+    """Those that the postal elements leave, with points in place of their own ranges."""
+    best = narrowed(found, values, Part.POSTAL)
+    points = [each for each in best if isinstance(each.records, AddressPoints)]
+    sides = [each for each in best if not isinstance(each.records, AddressPoints)]
+    if not points and len(sides) < len(found):  # points may lack the postal code that roads have
+        points = [
+            each
+            for each in found
+            if isinstance(each.records, AddressPoints)
+            and any(not is_far(side, each) and not rivals_of([each], [side]) for side in sides[:4])
+        ]
+    return points + rivals_of(points, sides) if points and sides else points or sides
 
 
 def narrowed(

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from lost_server.address.line import address_text
 from lost_server.index.records import AddressPoints, Spot
-from lost_server.model.civic import ELEMENT, CivicAddress, Part
+from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.routing.civic.forgiving import Finds, Forgiver, Search, Sought, agreeing, narrowed
-from lost_server.routing.civic.matching import Match
+from lost_server.routing.civic.matching import RANK, Match
 from lost_server.routing.civic.reasons import element_text
 from lost_server.routing.civic.regions import Area, Region, Scope
+from lost_server.routing.civic.rivals import is_far, is_plainer, rivals_of
 from lost_server.routing.civic.validating import Candidate, Verdict, written
 
 LOCATING = frozenset({"A2", "A3", "A4", "PCN", "PC"})  # a match on one is not in another county
@@ -33,10 +34,9 @@ def place(verdict: Verdict, forgiver: Forgiver, time: float) -> Placement:
         is_elsewhere = not region.is_known and _points_elsewhere(sought.values, region, finds)
         if match.failed or region.unknown or is_elsewhere:
             return _place_loosely(search, forgiver, time)._replace(search=search)
-    if points and points.failed and points.rows and _is_same_building(points):
+    if points and points.failed and (own := _building(verdict, points)):
         # The range made it valid, but the building's own point is the better position.
-        on_points = [Candidate.of(points.records, row, points.number) for row in points.rows]
-        return _at(narrowed(on_points, verdict.values), "matches, but for its details,")
+        return _at(own, "matches, but for its details,")
     return _at([*verdict.candidates(), *verdict.rivals], "matches")
 
 
@@ -146,11 +146,25 @@ def _street_spots(finds: Finds, time: float) -> list[Spot]:
     return [s for records, street in finds.streets for s in records.spots("street", [street], time)]
 
 
-def _is_same_building(points: Match) -> bool:
-    part = ELEMENT[points.failed].part
-    if part is Part.POSTAL:  # with no town, it may be what tells two towns apart
-        return "A3" in points.valid
-    return points.failed in ("HNO", "HNS") or part in (Part.SUBADDRESS, Part.LANDMARK)
+def _building(verdict: Verdict, points: Match) -> list[Candidate]:
+    """The points, if any, of the address that a range matched."""
+    if not points.rows or RANK[points.failed] < RANK["HNO"] or points.failed == "HNP":
+        return []
+    values, roads, (side,) = verdict.values, verdict.match, verdict.candidates()
+    postal = [name for name in ("PCN", "PC") if values.get(name) and name in roads.valid]
+
+    def is_own(point: Candidate) -> bool:
+        if rivals_of([point], [side]):
+            return False
+        if "HNS" not in points.valid and is_plainer(side, point, roads.streets):
+            return False
+        # A city may have two streets of one name, which only the postal code tells apart.
+        return all(agreeing([point], n, values[n]) for n in postal) or not is_far(side, point)
+
+    found = narrowed([Candidate.of(points.records, r, points.number) for r in points.rows], values)
+    streets = {points.records.street_of[each.row]: each for each in reversed(found)}
+    own = {street for street, point in streets.items() if is_own(point)}
+    return [each for each in found if points.records.street_of[each.row] in own]
 
 
 def _forgiven(finds: Finds) -> str:

@@ -55,8 +55,7 @@ def is_plainer(side: Record, point: Record, streets: list[int]) -> bool:
         return bool(point[0].field(point[1], "HNS"))
     roads = side[0]
     return name.street < own.street and (
-        any(_street_name(roads, street)[:2] == own[:2] for street in streets)
-        or _is_far(side, point)
+        any(_street_name(roads, street)[:2] == own[:2] for street in streets) or is_far(side, point)
     )
 
 
@@ -67,10 +66,10 @@ def _is_rival(name: _Name, side: Record, own: _Name, point: Record) -> bool:
     if not (name.street <= own.street or own.street <= name.street):
         return True
     says_more = name.street >= own.street and name.prefix >= own.prefix
-    return not (says_more and name.place == own.place) and _is_far(side, point)
+    return not (says_more and name.place == own.place) and is_far(side, point)
 
 
-def _is_far(side: Record, point: Record) -> bool:
+def is_far(side: Record, point: Record) -> bool:
     positions = (records.position(row, number) for records, row, number in (side, point))
     return metres_between(*positions) > _SAME_ADDRESS_METRES
 
