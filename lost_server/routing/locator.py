@@ -74,7 +74,10 @@ class Locator:
         placement = gazetteer.place(verdict, time)
         if trace is not None:
             trace += explain(placement)
-        return Whereabouts(location, time, verdict, placement, gazetteer.until(time))
+        until = gazetteer.until(time)
+        if self._civic_coverage:
+            until = min(until, self._civic_coverage.until(time))
+        return Whereabouts(location, time, verdict, placement, until)
 
     def hit(self, route: Route, where: Whereabouts, trace: Trace = None) -> Hit | None:
         """None if the location is outside the route's coverage."""

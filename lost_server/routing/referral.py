@@ -1,5 +1,8 @@
 """Which other LoST server, if any, the coverage layer names for a location."""
 
+import math
+from bisect import bisect_right
+
 import shapely
 
 from lost_server.address.forms import loose_form
@@ -42,6 +45,11 @@ class CivicCoverage:
         for area in areas:
             names = tuple(area.values)
             self._areas.setdefault(names, {}).setdefault(_key(area.values, names), []).append(area)
+        self._changes = sorted({math.inf, *(t for a in areas for t in (a.effective, a.expire))})
+
+    def until(self, time: float) -> float:
+        """When an area next appears or retires."""
+        return self._changes[bisect_right(self._changes, time)]
 
     def area_of(self, values: dict[str, str], time: float) -> CivicArea | None:
         """The narrowest area that holds the address, unless two servers claim it."""

@@ -229,7 +229,7 @@ def test_records_live_from_effective_to_expire(router):
     annexed, change = civic(RD="Annex", HNO=8), parse_time(CHANGE)
     assert verdict(router, annexed, change - 1) == f"{PLACE} / RD / HNO"
     assert verdict(router, annexed, change) == f"{PLACE} RD HNO / - / -"
-    for address in (annexed, civic(A3="", RD="Annex", HNO=8)):
+    for address in (annexed, civic(A3="", RD="Annex", HNO=8), civic(A6="Annex", HNO=8)):
         assert router.validate(address, NOW).revalidate_after == change
     assert router.validate(main(), NOW).revalidate_after == math.inf
     assert find(router, annexed, validate=True, as_of=change).validation.revalidate_after is None

@@ -173,3 +173,11 @@ def test_children_answer_in_their_coverage(tmp_path):
     assert find(router, at(25, 25)).fallback.mappings[0].display_name == "State"
     # The child has already been asked.
     assert outcome(router, at(25, 25), path=("lake.example",)) == "State defaultMappingReturned"
+
+
+def test_a_mapping_expires_when_a_child_takes_the_address(tmp_path):
+    town = Town(tmp_path).boundary("State", box(0, 0, 100, 100)).point(1, "Main Street", 5, 5)
+    town.coverage("lake.example", None, A1="WI", A2="Lake County", Effective="2040-01-01T06:00Z")
+    router, address = town.router(), civic(RD="Main", HNO=1)
+    assert find(router, address, now=CHANGE - 60).expires == CHANGE
+    assert outcome(router, address, now=CHANGE) == "to lake.example"

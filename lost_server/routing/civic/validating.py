@@ -138,10 +138,14 @@ class Validator:
             return math.inf
         values = verdict.values
         instants = [candidate.records.expire[candidate.row] for candidate in verdict.candidates()]
-        name, number = values.get("RD"), plain_number(values.get("HNO", ""))
-        for matcher in self._matchers if name and number is not None else ():
-            places = matcher.places_ever(values, verdict.plan)
-            instants += matcher.records.planned(values["RD"], places, int(values["HNO"]), time)
+        match, number = verdict.match, plain_number(values.get("HNO", ""))
+        name = values.get("RD") or values.get("A6")
+        if match.streets:  # A6 may hold more than the name
+            name = match.records.street_columns["RD"].value(match.streets[0])
+        if name and number is not None:
+            for matcher in self._matchers:
+                places = matcher.places_ever(values, verdict.plan)
+                instants += matcher.records.planned(name, places, number, time)
         return min(instants, default=math.inf)
 
 
