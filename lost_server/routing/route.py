@@ -101,8 +101,9 @@ class Route:
             self.coverage or self.is_additional_data or (first and first.standin.substitutes)
         )
         self._plain = None if has_rules or first is None else first.service
-        self._with_boundaries = cache(partial(self._usable, True))
-        self._without_boundaries = cache(partial(self._usable, False))
+        # Of the step, not of the route: a route that is dropped must not wait for the collector.
+        self._with_boundaries = cache(partial(_usable, first, True))
+        self._without_boundaries = cache(partial(_usable, first, False))
 
     def plainly(self, location: Location) -> tuple[Mapping, ...]:
         """The mappings if the grid and one boundary settle it, with no warning; or else none."""
@@ -126,13 +127,6 @@ class Route:
         return self._without_boundaries(
             self._plain.at(longitude, latitude) if self._plain else None
         )
-
-    def _usable(self, bounded: bool, agencies: Agencies | None) -> tuple[Mapping, ...]:
-        if not agencies:
-            return ()
-        step = self.steps[0]
-        mappings = tuple(map(step.mapping if bounded else step.unbounded, agencies))
-        return () if any(each.uri in (None, NOT_IMPLEMENTED_URI) for each in mappings) else mappings
 
     def locate(self, shape: Shape, trace: Trace = None) -> Hit | None:
         """None if the shape is outside coverage."""
@@ -240,6 +234,13 @@ class Route:
         if trace is not None:
             trace.append(doubt)
         return Hit(step, agencies, in_gap=True, doubt=doubt)
+
+
+def _usable(step: Step | None, bounded: bool, agencies: Agencies | None) -> tuple[Mapping, ...]:
+    if not (step and agencies):
+        return ()
+    mappings = tuple(map(step.mapping if bounded else step.unbounded, agencies))
+    return () if any(each.uri in (None, NOT_IMPLEMENTED_URI) for each in mappings) else mappings
 
 
 def _explain_point(step: Step, agencies: Agencies, x: float, y: float) -> list[str]:

@@ -3,6 +3,7 @@
 import pytest
 
 from lost_server.address.line import address_text
+from lost_server.api import Dataset
 from lost_server.model.services import POLICE
 from tests.support.towns import NOW, Town, at, box, civic, find, outcome, verdict
 
@@ -172,3 +173,8 @@ def test_boundaries_that_are_not_in_effect_are_said_to_be_so(tmp_path):
     town = Town(tmp_path).boundary("Psap", box(0, 0, 9, 9))
     router = town.boundary("Sheriff", box(0, 0, 9, 9), POLICE, Effective="2040-01-01").router()
     assert "in effect" in find(router, at(5, 5), POLICE).message
+
+
+def test_the_api_takes_none_for_an_omitted_element(rivals):
+    elements = civic(RD="Lake", HNO=12).values | {"PRD": None, "HNO": 12}
+    assert Dataset(rivals).validate(elements).is_valid

@@ -69,7 +69,7 @@ class Matcher:
         self._layers = layers
         self._abbreviations = abbreviations
         self._is_roads = isinstance(records, RoadSides)
-        self._places = lru_cache(16_384)(self._match_places)
+        self._places = lru_cache(8192)(self._match_places)
         streets, columns = records.street_columns, records.columns
         self._affixes = [(n, streets[n].codes) for n in _AFFIXES if streets[n].is_used]
         self._number_parts = [
