@@ -3,8 +3,9 @@
     python -m benchmarks.soak [--requests 1000000]
 
 It serves the sample county, with a second server as its parent. Every request differs, and some
-are made to fill any cache: new services, paths, element names and streets. It fails if a request
-gets no LoST answer or an internalError, or if memory grows by more than 5% in the second half.
+name made-up services, paths, elements, places and streets. Those fill bounded caches so slowly that
+it would look like a leak, so a burst of nothing else comes first. It fails if a request gets no
+LoST answer or an internalError, or if memory grows by more than 5% in the second half.
 """
 
 import argparse
@@ -13,6 +14,8 @@ import socket
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -33,7 +36,10 @@ from tests.server.traffic import megabytes
 from tests.support.servers import request, running
 
 REQUESTS_A_CONNECTION = 20
+FILLING_REQUESTS = 60_000
 ALLOWED_GROWTH = 0.05
+PLACE = {"country": "US", "A1": "WI", "A2": "Sample County", "A3": "Alder"}
+MAIN_STREET = PLACE | {"RD": "Main", "STS": "Street", "HNO": "450"}
 
 
 def made_up(rng: random.Random) -> str:
@@ -53,8 +59,7 @@ def location(rng: random.Random) -> Location:
         return ArcBand(*centre, 300, 900, rng.uniform(0, 360), 120)
     if kind < 0.66:
         return Polygon(disc(centre, 0.005, 6 if kind < 0.659 else 600))
-    values = {"country": "US", "A1": "WI", "A2": "Sample County", "A3": "Alder", "RD": "Main"}
-    values |= {"STS": "Street", "HNO": str(rng.randrange(1000))}
+    values = MAIN_STREET | {"HNO": str(rng.randrange(1000))}
     if kind < 0.76:
         values[rng.choice(["A2", "A3", "RD", "STS", "HNO", "UNIT", "A6"])] = made_up(rng)
     elif kind < 0.78:
@@ -82,6 +87,12 @@ def body(rng: random.Random) -> bytes:
     return text
 
 
+def filling_body(rng: random.Random) -> bytes:
+    address = CivicAddress(MAIN_STREET | {rng.choice(["A2", "A3", "RD"]): made_up(rng)})
+    service = rng.choice([SOS, f"{SOS}.{made_up(rng)}"])
+    return write_query(FindService(address, service, validate=True, want_similar=True))
+
+
 def read_response(reader: BinaryIO) -> bytes:
     status, length = reader.readline(), 0
     while (line := reader.readline()).strip():
@@ -93,15 +104,17 @@ def read_response(reader: BinaryIO) -> bytes:
     return content
 
 
-def soak(port: int, requests: int, rng: random.Random, outcomes: Counter[str]) -> None:
+def soak(port: int, requests: int, next_body: Callable[[], bytes]) -> Counter[str]:
+    outcomes = Counter[str]()
     head = b"POST /lost HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n%b"
     for _ in range(requests // REQUESTS_A_CONNECTION):
         with socket.create_connection(("127.0.0.1", port), 60) as client:
-            bodies = [body(rng) for _ in range(REQUESTS_A_CONNECTION)]
+            bodies = [next_body() for _ in range(REQUESTS_A_CONNECTION)]
             client.sendall(b"".join(head % (len(text), text) for text in bodies))
             with client.makefile("rb") as reader:
                 for _ in bodies:
                     outcomes[read_response(reader).split(b"<", 3)[2].split()[0].decode()] += 1
+    return outcomes
 
 
 def main() -> None:
@@ -118,11 +131,15 @@ def main() -> None:
         source = f'[[source]]\npath = "{SAMPLE}"'
         settings.write_text(f'[upstream]\nparent = "parent.example"\n{urls}\n{source}\n')
         with running(settings) as server:
+            pid = server.process.pid
+            print(f"At the start: {megabytes(pid, 'RssAnon'):.1f} MB")
+            soak(server.port, min(tenth, FILLING_REQUESTS), partial(filling_body, rng))
+            print(f"With full caches: {megabytes(pid, 'RssAnon'):.1f} MB")
             print("requests  private memory, MB")
             for step in range(1, 11):
-                soak(server.port, tenth, rng, outcomes)
+                outcomes += soak(server.port, tenth, partial(body, rng))
                 request(f"{server.base}/metrics")
-                memory.append(megabytes(server.process.pid, "RssAnon"))
+                memory.append(megabytes(pid, "RssAnon"))
                 print(f"{step * tenth:>9,} {memory[-1]:7.1f}", flush=True)
     print(", ".join(f"{count:,} {name}" for name, count in outcomes.most_common()))
     if memory[-1] > memory[4] * (1 + ALLOWED_GROWTH):
