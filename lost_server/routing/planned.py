@@ -143,7 +143,8 @@ class _Streets:
             changed = np.column_stack([np.asarray(each)[rows] for each in numbers]).astype("<i4")
             for run in _runs(instants, self._place_of[streets]):
                 for location, name, part in self._locations(streets[run]):
-                    content = _digest(verb, name, hashlib.sha256(changed[run][part]).hexdigest())
+                    digest = hashlib.sha256(changed[run][part].tobytes()).hexdigest()
+                    content = _digest(verb, name, digest)
                     yield _Change(float(instants[run.start]), location, content)
 
     def on(self, ground: Any, instant: float, content: str) -> Iterator[_Change]:

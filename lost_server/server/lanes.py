@@ -9,7 +9,9 @@ from queue import SimpleQueue
 from time import perf_counter
 from typing import Any, TypeVar
 
+from lost_server.index.store import Index
 from lost_server.model.answers import Answer, Found, GeodeticBoundary, ServiceBoundary
+from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Polygon
 from lost_server.wire.document import thread_is_worn
@@ -21,6 +23,7 @@ LARGE_BODY_BYTES = 16_384
 _COSTLY_METRES = 20_000
 _COSTLY_DEGREES = 0.4
 _COSTLY_VERTICES = 32
+_COSTLY_RECORDS = 300_000
 _LARGE_BOUNDARY_VERTICES = 300
 
 _MAX_COSTLY_JOBS = 64
@@ -36,7 +39,10 @@ class Overloaded(Exception):
         self.limit = limit
 
 
-def is_costly(location: Location) -> bool:
+def is_costly(location: Location, index: Index) -> bool:
+    if isinstance(location, CivicAddress):  # a state has thousands of Main Streets
+        is_wide = not (location.values.get("A2") or location.values.get("A3"))
+        return is_wide and index.counts["addresses"] + index.counts["roads"] > _COSTLY_RECORDS
     if isinstance(location, Circle):
         return location.radius > _COSTLY_METRES
     if isinstance(location, Ellipse):

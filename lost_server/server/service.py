@@ -11,7 +11,6 @@ from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import (
     FindService,
     GetServiceBoundary,
-    ListServices,
     ListServicesByLocation,
     Query,
 )
@@ -46,6 +45,21 @@ _NOT_VALIDATED = Notice(
 
 def _is_validation(query: Query) -> TypeGuard[FindService]:
     return type(query) is FindService and query.validate and type(query.location) is CivicAddress
+
+
+def _is_costly(query: Query, generation: Generation) -> bool:
+    if isinstance(query, (FindService, ListServicesByLocation)):
+        return is_costly(query.location, generation.index)
+    return isinstance(query, GetServiceBoundary)
+
+
+def _in_role(generation: Generation, router: Router, query: Query) -> Answer:
+    if generation.validates or not _is_validation(query):
+        return router.answer(query, time())
+    answer = router.answer(query._replace(validate=False), time())
+    if isinstance(answer, Found):
+        return answer._replace(warnings=(*answer.warnings, _NOT_VALIDATED))
+    return answer
 
 
 class Service:
@@ -148,16 +162,12 @@ class Service:
         """None for a query that must wait its turn in a lane."""
         if type(query) is FindService and type(query.location) is Point:
             return generation.router.answer(query, time())
+        if _is_costly(query, generation):
+            return None
         if not _is_validation(query):
-            costly = isinstance(query, GetServiceBoundary) or (
-                not isinstance(query, ListServices) and is_costly(query.location)
-            )
-            return None if costly else generation.router.answer(query, time())
+            return generation.router.answer(query, time())
         if not generation.validates:
-            answer = generation.router.answer(query._replace(validate=False), time())
-            if isinstance(answer, Found):
-                return answer._replace(warnings=(*answer.warnings, _NOT_VALIDATED))
-            return answer
+            return _in_role(generation, generation.router, query)
         if self._validations.is_free():
             return self._validations.run(generation.router.answer, query, time())
         return None
@@ -165,11 +175,11 @@ class Service:
     async def _answer(self, query: Query, generation: Generation) -> Answer:
         if answer := self._answer_now(query, generation):
             return answer
-        if _is_validation(query):
-            most = generation.settings.server.max_connections // 2 + 1  # leave room for calls
-            job = partial(generation.router.answer, query, time())
-            return await self._validations.queue(job, most)
-        return await self._costly.run(partial(generation.costly_router.answer, query, time()))
+        if _is_costly(query, generation):
+            router = generation.costly_router
+            return await self._costly.run(partial(_in_role, generation, router, query))
+        most = generation.settings.server.max_connections // 2 + 1  # leave room for calls
+        return await self._validations.queue(partial(generation.router.answer, query, time()), most)
 
     async def _write(self, query: Query, answer: Answer, generation: Generation) -> bytes:
         if not is_large(answer):

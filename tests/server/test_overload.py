@@ -6,14 +6,16 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from types import SimpleNamespace
 
 import pytest
 
 from lost_server.model.answers import BoundaryReference
+from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import FindService, GetServiceBoundary
 from lost_server.model.services import POLICE
 from lost_server.model.shapes import Circle, Polygon
-from lost_server.server.lanes import CostlyLane, Overloaded, ValidationLane
+from lost_server.server.lanes import CostlyLane, Overloaded, ValidationLane, is_costly
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer
 from tests.server.towns import WEST, configure, disc, large_police, town, uri
@@ -196,6 +198,14 @@ def test_calls_pass_while_costly_work_waits_and_its_excess_is_refused():
         assert await lane.run(int) == 0
 
     asyncio.run(scene())
+
+
+def test_an_address_that_could_be_anywhere_in_a_state_is_costly():
+    county, state = (SimpleNamespace(counts={"addresses": n, "roads": 0}) for n in (9000, 3000000))
+    anywhere = CivicAddress({"A1": "WI", "RD": "Main", "HNO": "12"})
+    assert is_costly(anywhere, state)
+    assert not is_costly(anywhere, county)
+    assert not is_costly(CivicAddress(anywhere.values | {"A3": "Alder"}), state)
 
 
 def test_a_call_waits_for_one_slow_validation_and_not_for_the_flood():

@@ -175,7 +175,7 @@ class Matcher:
 
     def _streets_called(self, whole: str, places: frozenset[int], time: float) -> list[int]:
         records = self.records
-        streets = []
+        streets: dict[int, None] = {}
         for fit in records.names.fitting(street_words(whole), places):
             if fit.lacks_word or fit.is_alias or fit.street in streets:
                 continue
@@ -183,8 +183,8 @@ class Matcher:
             forms = (street_text(stored), street_text(records.street_values(fit.street)))
             spelled_so = self._abbreviations or fold(whole) in map(fold, forms)
             if spelled_so and records.has_live_rows(fit.street, time):
-                streets.append(fit.street)
-        return streets
+                streets[fit.street] = None
+        return list(streets)
 
     def _match_number(self, match: Match, values: dict[str, str], time: float) -> None:
         records, streets = self.records, match.streets

@@ -134,10 +134,12 @@ def _points_elsewhere(values: dict[str, str], region: Region, finds: Finds) -> s
     """The postal element, if it is the only sign of where the address is and it is not here."""
     for name in ("PCN", "PC"):
         columns = [r.columns[name] for r in region.wide if name in values and name in r.columns]
-        if columns and not any(column.resembling(values[name]) for column in columns):
+        if not columns:
+            continue
+        if not any(column.resembling(values[name]) for column in columns):
             return name
         stated = [each for each in finds.candidates if each.records.field(each.row, name)]
-        if columns and stated and not agreeing(stated, name, values[name]):
+        if stated and not agreeing(stated, name, values[name]):
             return name
     return ""
 

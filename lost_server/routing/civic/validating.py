@@ -110,9 +110,8 @@ class Validator:
     ) -> CivicAddress | None:
         """The record as an address that validates, in the CLDXF version that the client used."""
         values = written(candidate, sent)
-        if not isinstance(candidate.records, AddressPoints) and sent.get("HNO") == values.get(
-            "HNO"
-        ):
+        is_range = not isinstance(candidate.records, AddressPoints)
+        if is_range and sent.get("HNO") == values.get("HNO"):
             # A centerline knows no units, and the caller's must not be lost.
             kept = (n for n in sent if n in RANK and ELEMENT[n].part in _KEPT_UNCHECKED and sent[n])
             values = {name: sent[name] for name in kept if name != "HNP"} | values
