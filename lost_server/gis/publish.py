@@ -56,6 +56,18 @@ _NGUID = rf"^urn:emergency:uid:gis:\w+:.+:{_DOMAIN}$"
 _BATCH = 50_000
 
 
+def check_replaceable(path: Path) -> None:
+    """Only an earlier published copy may be overwritten: any other file is somebody's data."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        ours = FORMAT_KEY in (pyogrio.read_info(path, layer=0)["dataset_metadata"] or {})
+    except (DataSourceError, DataLayerError):
+        ours = False
+    if not ours:
+        raise InputError(f"{path} holds other data, which would be lost. Choose another name.")
+
+
 def write_published(
     delivery: Delivery, path: Path, progress: Callable[[str], None]
 ) -> dict[str, int]:

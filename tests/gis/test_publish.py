@@ -95,9 +95,9 @@ def test_critical_findings_stop_it_unless_it_is_forced(tmp_path):
     layers = county.nena_3()
     layers["PsapPolygon"] = layers["PsapPolygon"][layers["PsapPolygon"].DsplayName != "Alder 911"]
     data, out = files.geopackage(layers, tmp_path), tmp_path / "published.gpkg"
-    out.write_text("last month's")
+    last_months = publish(SAMPLE, out).read_bytes()
     refused = run("publish", data, "--out", out)
-    assert (refused.returncode, out.read_text()) == (1, "last month's")
+    assert (refused.returncode, out.read_bytes()) == (1, last_months)
     assert "--force" in refused.stderr
     assert run("publish", data, "--out", out, "--force").returncode == 0
     assert len(files.loaded(out).addresses) == 367
@@ -125,3 +125,11 @@ def test_it_never_overwrites_an_input(tmp_path):
     done = run("publish", tmp_path, "--out", data, "--force")
     assert (done.returncode, "also an input" in done.stderr) == (2, True)
     assert data.read_bytes() == before
+
+
+def test_it_never_overwrites_other_data(tmp_path):
+    other = town.deliver(tmp_path)
+    before = other.read_bytes()
+    done = run("publish", "--sample", "--out", other)
+    assert (done.returncode, "holds other data" in done.stderr) == (2, True)
+    assert other.read_bytes() == before

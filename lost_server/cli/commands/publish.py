@@ -23,7 +23,7 @@ def command(
     """
     from lost_server.cli.summary import progress
     from lost_server.gis.load import load_delivery
-    from lost_server.gis.publish import write_published
+    from lost_server.gis.publish import check_replaceable, write_published
     from lost_server.settings.load import load_settings
     from lost_server.steward.checks import run_checks
     from lost_server.steward.findings import is_accepted, summary_text
@@ -37,6 +37,7 @@ def command(
         # Last month's published copy may lie in the data folder, and may be replaced.
         read = [t.path for t in delivery.tables if t.path and (t.kind or not t.published)]
         check_output(out, read, [".gpkg"])
+        check_replaceable(out)
         findings = run_checks(delivery, settings, progress=step)
     if findings:
         print(summary_text(findings), file=sys.stderr)
@@ -49,9 +50,10 @@ def command(
         raise typer.Exit(1)
     with progress() as step, replacing(out) as draft:
         counts = write_published(delivery, draft, step)
+    for table in delivery.tables:
+        if table.kind in ("", "unused") and not table.published:
+            print(f"Not used, so left out: {table.source}, layer {table.layer}.", file=sys.stderr)
     for layer in delivery.layers.summary:
-        if not layer.kind:
-            print(f"Not published: {layer.source}, layer {layer.layer}.", file=sys.stderr)
         for why, count in layer.left_out.items():
             print(f"Left out of {layer.layer}: {count:,}, {why}.", file=sys.stderr)
     print(f"Published {out}{'' if is_accepted(findings) else ', despite critical findings'}:")
