@@ -1,10 +1,12 @@
 """What can only be settled once every layer is read, as when several counties are one data set."""
 
+import re
 import time
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
@@ -12,6 +14,7 @@ import shapely
 from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
 from lost_server.gis.layers import SIDES, STREET_FIELDS
+from lost_server.gis.parity_sides import orient
 from lost_server.gis.plan import KIND_FIELDS
 from lost_server.gis.records import Records
 from lost_server.gis.roads import blank_side
@@ -19,6 +22,7 @@ from lost_server.gis.templates import slug
 from lost_server.gis.text import STRING, Array, Text, combined, groups, joined
 from lost_server.model.civic import ELEMENTS, Part
 from lost_server.model.errors import InputError
+from lost_server.model.services import family
 
 _REFERENCES = (("aliases", "RCL_NGUID", "roads"), ("landmarks", "SSAP_NGUID", "addresses"))
 _ADDRESS_FIELDS = (
@@ -28,6 +32,8 @@ _ADDRESS_FIELDS = (
 _GLOBAL_ID = "(?i)@|^urn:"
 _SAME_PLACE = 1e-7  # degrees; formats round coordinates differently
 _SAME_ROAD = 2e-4  # degrees, about 20 m: two counties' drawings of one road
+_SLIVER = 5e-6  # degrees, about half a metre
+_REPEATED = 0.8  # of a layer's records, for it to be a version of another
 _FAR = 1.0  # degrees
 
 
@@ -39,6 +45,9 @@ def reconcile(parts: list[Records]) -> None:
     for kind in KIND_FIELDS:
         _withhold_copies(of(kind))
     _withhold_twins(of("addresses"))
+    _yield_to_own_layers(of("boundaries"))
+    for part in of("roads"):
+        orient(part, of("addresses"), of("boundaries"))
     _keep_own_sides([part for part in of("roads") if part.kept.any()])
     for kind, field, target in _REFERENCES:
         _separate_ids([part for part in of(target) if part.kept.any()], of(kind), field)
@@ -87,18 +96,39 @@ def _withhold_copies(parts: list[Records]) -> None:
         if first.table is not second.table and _is_copy(first, second):
             reason = f"a copy of {first.table.source}, layer {first.table.layer}"
             second.withhold(second.kept, "duplicate", reason)
-    owners: dict[str, Records] = {}
+    owners: dict[tuple[str, str], tuple[Records, int]] = {}
     for part in parts:
-        rows = np.flatnonzero(part.kept)[:200]
-        ids = part["NGUID"].take(rows).arrow()
-        ids = ids.filter(pc.match_substring_regex(ids, _GLOBAL_ID)).to_pylist()
-        known = [owners[key].table for key in ids if key in owners]
-        if len(known) > len(rows) / 2 and known[0].path != part.table.path:
+        times, now = part.arrays, time.time()
+        rows = np.flatnonzero(part.kept & (times["Effective"] <= now) & (now < times["Expire"]))
+        rows = rows[:200]
+        keys = zip(*(part[n].take(rows).tolist() for n in ("ServiceURN", "NGUID")), strict=True)
+        own = {
+            key: row for key, row in zip(keys, rows, strict=True) if re.search(_GLOBAL_ID, key[1])
+        }
+        known = [(row, *owners[key]) for key, row in own.items() if key in owners]
+        if len(known) > len(rows) / 2 and (other := known[0][1]).table.path != part.table.path:
+            pairs = np.array([(row, theirs) for row, owner, theirs in known if owner is other])
+            if _same_ground(part, other, pairs).sum() >= _REPEATED * len(rows):
+                raise InputError(
+                    f"{other.table.source} and {part.table.source} are two versions of the layer "
+                    f"{part.table.layer}: they have the same ids, and differ. Move the older one "
+                    "out of the folder, or name only the newer. lost-server diff compares them."
+                )
             part.note(
-                f"It repeats ids of {known[0].source}, layer {known[0].layer}, and both were "
+                f"It repeats ids of {other.table.source}, layer {other.table.layer}, and both were "
                 "loaded. If one is an older copy, remove it."
             )
-        owners.update(dict.fromkeys(ids, part))
+        owners.update({key: (part, row) for key, row in own.items()})
+
+
+def _same_ground(first: Records, second: Records, pairs: Array) -> Array:
+    if first.kind in ("aliases", "landmarks", "coverage"):
+        return np.zeros(len(pairs), bool)
+    ours, theirs = _places(first, pairs[:, 0]), _places(second, pairs[:, 1])
+    shared = np.minimum(ours[:, 2:], theirs[:, 2:]) - np.maximum(ours[:, :2], theirs[:, :2])
+    smaller = np.minimum(ours[:, 2:] - ours[:, :2], theirs[:, 2:] - theirs[:, :2])
+    same: Array = (shared >= smaller / 2 - _SAME_ROAD).all(axis=1)
+    return same
 
 
 def _is_copy(first: Records, second: Records) -> bool:
@@ -135,6 +165,40 @@ def _withhold_twins(parts: list[Records]) -> None:
     covered = np.split(spare & (lasts[key] >= expire), np.cumsum([len(p) for p in parts])[:-1])
     for part, where in zip(parts, covered, strict=True):
         part.withhold(where, "duplicate", part.spare_reason)
+
+
+def _yield_to_own_layers(parts: list[Records]) -> None:
+    """Wyoming asks for a layer for each service, and recommends a combined one beside them.
+
+    A combined polygon that only repeats them is not a second claim. One that differs stays.
+    """
+
+    def polygons(part: Records) -> pd.DataFrame:
+        names = combined(
+            lambda urn, name: f"{family(urn)} {fold(name)}", part["ServiceURN"], part["DsplayName"]
+        )
+        columns = {name: part.arrays[name] for name in ("geometry", "Effective", "Expire")}
+        frame = pd.DataFrame({"agency": names.tolist(), "uri": part["ServiceURI"].tolist()})
+        return frame.assign(**columns)[part.kept]
+
+    several = [part for part in parts if part.table.model and part.table.model.services]
+    single = [part for part in parts if not (part.table.model and part.table.model.services)]
+    if not several or not single:
+        return
+    own = dict(iter(pd.concat(map(polygons, single)).groupby("agency")))
+    for part in several:
+        for row, one in polygons(part).iterrows():
+            if (same := own.get(one.agency)) is None:
+                continue
+            lasts = (same.Effective <= max(one.Effective, time.time())) & (
+                same.Expire >= one.Expire
+            )
+            same = same[lasts & ((same.uri == one.uri) | (not one.uri))]
+            near = same.geometry[shapely.intersects(same.geometry.to_numpy(), one.geometry)]
+            rest = shapely.difference(one.geometry, shapely.union_all(near.to_numpy()))
+            if len(near) and shapely.buffer(rest, -_SLIVER).is_empty:
+                part.kept[row] = False
+                part.note("Where a service's own layer says the same, that layer is used.")
 
 
 def _keep_own_sides(parts: list[Records]) -> None:

@@ -151,7 +151,9 @@ def _decode(records: Records, model: LayerModel) -> None:
 
 def _identify(records: Records, model: LayerModel, audit: bool) -> None:
     ids = records["NGUID"]
-    missing = ~ids.filled()
+    # Where a number is the id, 0 on several records means that none was given yet.
+    zero = ids.spread(pc.match_substring_regex(ids.values, "^0(@|$)").to_numpy(False))
+    missing = ~ids.filled() | (zero & (zero.sum() > 1))
     if missing.any():
         if not missing.all():
             records.repaired(missing, "id-missing", "no id, so its position is used", "NGUID")

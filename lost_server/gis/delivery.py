@@ -37,6 +37,8 @@ Topic = Literal[
     "street-missing",
     "range",  # one end only, or not numbers
     "parity",  # missing, unknown, or against both ends
+    "side",  # ranges keyed even and odd, whose sides nothing shows
+    "swapped",  # left and right, which address points show to be odd and even
     "value",  # a ZIP code or a yes/no that had to be mended
     "agency-missing",
     "urn",
@@ -77,6 +79,7 @@ class DeliveredTable:
     error: str = ""  # why it could not be read; only `inspect` goes on after that
     issues: list[Issue] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    swapped: Array | None = None  # by row: its even and odd ranges changed sides on loading
 
     # The rest has a row for each delivered record, and only `load_delivery` fills it.
     # Every column as categorical text: trimmed, "" when empty, 12 for 12.0, dates in ISO 8601.

@@ -25,6 +25,12 @@ _GIS_FILES = (
 )
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix")
 _CLOSED_FORMATS = (".mdb", ".accdb", ".7z", ".rar", ".lpk", ".lpkx", ".ppkx", ".sde", ".parquet")
+_NOT_DATA = {
+    **dict.fromkeys((".aprx", ".mxd", ".mapx", ".qgz", ".qgs"), "a map project"),
+    **dict.fromkeys((".lyr", ".lyrx", ".qlr"), "a layer's style"),
+    **dict.fromkeys((".doc", ".docx", ".pdf", ".html", ".htm"), "a document"),
+    ".lnk": "a shortcut",
+}
 _DEEPEST_ZIP = 3
 
 
@@ -83,6 +89,13 @@ class _Finder:
                 yield from self.within(shapes, shapes.name, named, depth)
         elif suffix == ".shx":
             raise InputError(f"{label} lacks its .shp file. Copy all the shapefile's parts.")
+        elif named and suffix in _NOT_DATA:
+            raise InputError(
+                f"{label} is {_NOT_DATA[suffix]}, not GIS data. Name the geodatabase, GeoPackage "
+                "or shapefiles that hold the layers."
+            )
+        elif named and path.is_file() and _is_geodatabase(path.parent):
+            raise InputError(f"{label} is one part of a geodatabase. Name {path.parent} itself.")
         elif suffix in _CLOSED_FORMATS:
             remedy = "This format cannot be read. Unpack it, or export it to a GeoPackage."
             if named:

@@ -158,7 +158,8 @@ def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
 
 
 def _ignored_marks(layer: SourceLayer, model: LayerModel) -> list[str]:
-    own = {name.casefold() for name in model.columns}
+    filtered = (mark.column for mark in model.filters.values())
+    own = {name.casefold() for name in (*model.columns, *filtered)}
     marks = {
         column: profile.name
         for profile in sorted(known_profiles(), key=lambda profile: profile.name, reverse=True)

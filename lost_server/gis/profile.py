@@ -128,6 +128,7 @@ class Profile(Section):
     title: str
     upper_case: bool = False  # the standard wants all text in capitals
     mixed_case: bool = False  # or none
+    case_exempt: list[str] = Field(default_factory=list)  # values that may be written so anyway
     domains: dict[str, list[str]] = Field(default_factory=dict)
     # Exception flag = the ids of the checks that skip a record with it; "*" is all of them.
     exceptions: dict[str, list[str]] = Field(default_factory=dict)

@@ -46,6 +46,7 @@ _ADDRESSES = {
 }
 _ENDS = {"FromAddr": "(from|fr|f|low|lo|start|min)", "ToAddr": "(to|t|high|hi|end|max)"}
 _SIDES = {"L": "(l|left|lt)", "R": "(r|right|rt)"}
+_PARITIES = {"L": "(o|od|odd)", "R": "(e|ev|evn|even)"}
 _AGENCY = "d?i?splayname|agency(name)?|psap(name)?|name|(district|dept|department)(name)?|label"
 _NOT_A_NAME = re.compile("id$|^shape|area|len|date|edit|creat|^fid")
 
@@ -70,7 +71,7 @@ def propose(plan: Plan) -> Proposal | None:
     if layer.geometry == "polygon" and plan.table.kind != "addresses":
         return _boundaries(layer, filled)
     kind = "roads" if layer.geometry == "line" else "addresses"
-    patterns = _road_patterns() if kind == "roads" else _ADDRESSES
+    patterns = _road_patterns(_SIDES) if kind == "roads" else _ADDRESSES
     if layer.geometry == "none":
         patterns = patterns | {"Longitude": "long?(itude)?|lng|(point)?x|x(coord)?|easting"}
         patterns |= {"Latitude": "lat(itude)?|(point)?y|y(coord)?|northing"}
@@ -78,11 +79,14 @@ def propose(plan: Plan) -> Proposal | None:
     if "St_Name" in fields and not fields.keys() & {"St_PosTyp", "FullStreetName"}:
         fields["FullStreetName"] = fields.pop("St_Name")  # the type must be inside it
     remarks = []
-    if kind == "roads" and "ToAddr_L" not in fields and re.search("(?i)even", str(list(filled))):
-        remarks.append(
-            "Its ranges are keyed even and odd, not left and right. Map them to FromAddr_L, "
-            "ToAddr_L, FromAddr_R and ToAddr_R only if the even side is the same on every road."
-        )
+    if kind == "roads" and "ToAddr_L" not in fields:
+        keyed = _matched(_road_patterns(_PARITIES), filled)
+        if "ToAddr_L" in keyed or re.search("(?i)even", str(list(filled))):
+            fields = keyed | fields
+            remarks.append(
+                "Its ranges are keyed even and odd. Map the odd to the left and the even to the "
+                "right. Address points will show on which side of each road they really are."
+            )
     needs = [{"St_Name", "FullStreetName", "FullAddress"}]
     needs += [{"Add_Number", "FullAddress"}] if kind == "addresses" else []
     needs += [{"Latitude"}] if layer.geometry == "none" else []
@@ -94,10 +98,10 @@ def propose(plan: Plan) -> Proposal | None:
     return Proposal(kind, fields, remarks, []) if usable else None
 
 
-def _road_patterns() -> dict[str, str]:
+def _road_patterns(sides: dict[str, str]) -> dict[str, str]:
     patterns = {"NGUID": _ID, **_STREET_NAMES}
     word = "(add|addr|address|hn|num)?"
-    for side, s in _SIDES.items():
+    for side, s in sides.items():
         for field, end in _ENDS.items():
             forms = (f"{s}{word}{end}{word}", f"{word}{end}{word}{s}{word}", f"{word}{s}{end}")
             patterns[f"{field}_{side}"] = "|".join(forms)

@@ -66,10 +66,11 @@ def _fit(match: Match, usual: str) -> tuple[object, ...]:
     name = match.profile.name
     rank = _PREFERRED.index(name) if name in _PREFERRED else len(_PREFERRED)
     absent = len(match.model.columns) - len(match.columns)
-    marks = _marks(match.model, match.columns)
-    if match.model.signature and not match.signed:
-        marks.discard("Exception")  # stewards add it to NENA's layers too
-    score = len(set(match.columns.values())) + _MARK_WEIGHT * len(marks)
+    columns = dict(match.columns)
+    own_signature = match.signed and match.model.kind in ("roads", "addresses")
+    if not (own_signature or name == usual or not (usual or absent)):
+        columns.pop("Exception", None)  # stewards add it to NENA's layers too
+    score = len(set(columns.values())) + _MARK_WEIGHT * len(_marks(match.model, columns))
     # A state's model must show something of its own, but its editions differ by what they lack.
     return score, match.naming[0], name == usual, -rank, -absent
 

@@ -1,7 +1,5 @@
 """Road centerlines with their ranges, and the other names of roads and landmarks."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 
@@ -37,11 +35,6 @@ def read_roads(records: Records) -> list[Records]:
         records[name] = valid.map(lambda text: "N" if text in _NO else "Y")
     if records.kept.any() and all((records.arrays[f"ToAddr_{s}"] < 0).all() for s in SIDES):
         records.note(empty_field_note(records, "The address range"))
-    if re.search("(?i)even|odd", str([records.table.fields.get(f"ToAddr_{s}") for s in SIDES])):
-        records.note(
-            "Its ranges are keyed even and odd, not left and right. Where the even side is not "
-            "the one mapped, an address on a border road with no point goes to the wrong side."
-        )
     return _carried_aliases(records)
 
 
@@ -123,6 +116,8 @@ def _carried_aliases(records: Records) -> list[Records]:
     lists = records["FullAlias"].distinct()
     longest = max((text.count(";") + 1 for text in lists.values.to_pylist() if text), default=0)
     found = []
+    if longest:
+        _tell_apart(records, lists.filled())
     for at in range(longest):
         whole = lists.map(lambda text: "".join(text.split(";")[at : at + 1]).strip())  # noqa: B023
         ids = records["NGUID"]
@@ -131,3 +126,12 @@ def _carried_aliases(records: Records) -> list[Records]:
         aliases.kept &= whole.filled()
         found.append(aliases)
     return found
+
+
+def _tell_apart(records: Records, aliased: Array) -> None:
+    """An alias finds its road by id, so a shared id would lend the name to another road."""
+    ids = records["NGUID"].strings()
+    rows = np.flatnonzero(aliased & ids.duplicated(keep=False).to_numpy())
+    own = joined(records["NGUID"].take(rows), "#", Text.plain(pa.array(rows + 1))).tidy()
+    if len(rows):
+        records["NGUID"] = records["NGUID"].put(rows, own)

@@ -258,3 +258,30 @@ def test_the_agency_table_tells_services_apart_and_names_idle_rows(tmp_path):
 def test_a_mistake_in_the_agency_table(table, message, tmp_path):
     with pytest.raises(InputError, match=message):
         with_agencies(tmp_path, table)
+
+
+def test_an_exception_column_does_not_make_a_nena_boundary_wisconsins(tmp_path):
+    psaps = town.psaps(Exception=["401", "999"], Country="US", State="WI", ServiceURN=SOS)
+    layers = files.loaded(town.deliver(tmp_path, PsapPolygon=psaps, RoadCenterLine=town.roads({})))
+    assert all(layer.model.startswith("nena") for layer in layers.summary)
+    assert list(layers.boundaries.DsplayName) == ["West"]
+
+
+@pytest.mark.parametrize("number", [0, 7])
+def test_capcogs_alias_stays_with_its_road_when_ids_repeat(number, tmp_path):
+    road = {"SOURCE": "HAYS", "SEGMENTID": number, "LF_ADDR": 1, "LT_ADDR": 9, "RT_ADDR": 0}
+    rows = [road | {"ST_NAME": "OAK", "ST_ALIAS": "FM 1187"}, road | {"ST_NAME": "ELM"}]
+    layers = files.loaded(town.deliver(tmp_path, RCL=files.frame(rows, [town.BORDER] * 2)))
+    assert list(layers.roads.St_Name[layers.roads.NGUID.isin(layers.aliases.RCL_NGUID)]) == ["OAK"]
+    assert layers.roads.NGUID.is_unique
+
+
+def test_wyomings_combined_layer_yields_where_a_services_own_agrees(tmp_path):
+    common = {"ES_NGUID": ["1", "2"], "SUBMIT": "Y", "ESB_TYPE": "COMBINED", "RESCUE": "SAR"}
+    areas = [town.WEST_AREA, town.EAST_AREA]
+    names = {"PSAP": ["WEST", "NORTH"], "LAW": "SHERIFF", "FIRE": "FIRE 1", "EMS": "MEDIC"}
+    own = files.frame({"ES_NGUID": ["3", "4"], "DsplayName": ["WEST", "EAST"]}, areas)
+    data = files.geopackage({"ESB": files.frame(common | names, areas), "ESB_PSAP": own}, tmp_path)
+    found = files.loaded(data).boundaries
+    assert sorted(found.DsplayName[found.ServiceURN == SOS]) == ["EAST", "NORTH", "WEST"]
+    assert set(found.DsplayName[found.ServiceURN.str.endswith(".rescue")]) == {"SAR"}

@@ -153,7 +153,26 @@ def test_an_older_delivery_beside_the_new_one_is_named(tmp_path):
     roads = county.nena_3()[county.ROADS]
     files.write(roads, tmp_path / "april.gpkg")
     files.write(roads[1:], tmp_path / "may.gpkg")
-    assert "repeats ids of april.gpkg" in files.loaded(tmp_path).summary[1].notes[0]
+    with pytest.raises(InputError, match=r"april\.gpkg and may\.gpkg are two versions"):
+        files.loaded(tmp_path)
+
+
+def test_the_same_ids_on_other_ground_are_only_noted(tmp_path):
+    roads = county.nena_3()[county.ROADS]
+    files.write(roads, tmp_path / "north.gpkg")
+    files.write(roads.set_geometry(roads.translate(0, -0.3)), tmp_path / "south.gpkg")
+    assert "repeats ids of north.gpkg" in files.loaded(tmp_path).summary[1].notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("County.aprx", "a map project, not GIS data"), ("c.gdb/a00000009.gdbtable", "one part of")],
+)
+def test_a_file_that_is_not_the_data(name, message, tmp_path):
+    (tmp_path / "c.gdb").mkdir()
+    (tmp_path / name).write_bytes(b"x")
+    with pytest.raises(InputError, match=message):
+        files.loaded(tmp_path / name)
 
 
 def test_what_else_lies_in_a_folder_is_listed_and_not_loaded(tmp_path):

@@ -132,20 +132,6 @@ def test_ranges_that_are_not_two_numbers(tmp_path):
     assert sorted(summary.repaired.values()) == [1, 2]
 
 
-def test_sides_keyed_even_and_odd_are_named(tmp_path):
-    names = {
-        "FromAddr_L": "ODD_LO",
-        "ToAddr_L": "ODD_HI",
-        "FromAddr_R": "EVEN_LO",
-        "ToAddr_R": "EVEN_HI",
-    }
-    files.write(town.roads({}).rename(columns=names), tmp_path / "roads.shp")
-    fields = "".join(f'{field} = "{{{column}}}"\n' for field, column in names.items())
-    source = f'[[source]]\npath = "roads.shp"\nkind = "roads"\n[source.fields]\n{fields}'
-    [summary] = files.loaded(files.settings_file(tmp_path, source)).summary
-    assert "keyed even and odd" in summary.notes[0]
-
-
 @pytest.mark.parametrize(
     ("layer", "field"),
     [

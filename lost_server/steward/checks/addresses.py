@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from lost_server.steward.checks.blanks import told_apart
 from lost_server.steward.checks.keys import combined
 from lost_server.steward.checks.lifetimes import contemporaries, groups
 from lost_server.steward.checks.plane import gathered
@@ -16,7 +17,7 @@ from lost_server.steward.checks.wording import amount
 @check("address-duplicate", "critical")
 def duplicates(data: Scope) -> Iterator[Fault]:
     """One address, unit included, on several points of one zone at the same time."""
-    points = data.points
+    points = told_apart(data, data.points, "addresses")
     points = points.assign(key=combined(points, ["zone", "street", "prefix", "number", "rest"]))
     together = contemporaries(points[points.key.duplicated(keep=False)], ["key"])
     for rows in groups(together[together.duplicated(["key", "at"], keep=False)], ["key", "at"]):

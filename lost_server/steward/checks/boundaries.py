@@ -105,6 +105,7 @@ def no_uri(data: Scope) -> Iterator[Fault]:
     polygons = data.subject(pd.concat(services))
     # One that is there but malformed is a fault of its format.
     lacking = (polygons.uri == "") & (data.all.mapped(polygons, "ServiceURI") == "")
+    lacking &= polygons.name.str.upper() != "NO FIRE SERVICE"  # Wyoming 5.2.1: no agency is there
     for rows in groups(polygons[lacking], ["table"]):
         table = data.all.tables[rows[0].table]
         message = (

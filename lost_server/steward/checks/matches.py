@@ -9,8 +9,11 @@ import pandas as pd
 import shapely
 
 from lost_server.address.street import direction, street_words
+from lost_server.address.text import fold
+from lost_server.gis.layers import STREET_FIELDS
 from lost_server.index.centerlines import STEP_METRES
 from lost_server.steward.checks.geocoding import geocoded, nearest_road
+from lost_server.steward.checks.keys import derived
 from lost_server.steward.checks.lifetimes import groups, meeting
 from lost_server.steward.checks.places import crossings, misplaced_points, misplaced_sides
 from lost_server.steward.checks.plane import beside, gathered
@@ -21,6 +24,7 @@ from lost_server.steward.checks.wording import SIDE_NAMES, amount, listed, quote
 _CORNER_LOT = 25  # metres that a building may stand past the end of its block
 _LONG_DRIVE = 500  # metres that it may stand past a dead end
 _NEXT_BLOCK = 1000  # numbers: a neighbour farther off in the sequence is on another grid
+_FEWEST_BLANKED = 5  # points; fewer are better reported one by one
 _END_WAYS = (("head", -1), ("tail", 1))
 
 
@@ -113,7 +117,7 @@ def side(data: Scope) -> Iterator[Fault]:
 @check("match-route", "warning")
 def route(data: Scope) -> Iterator[Fault]:
     """Address points that route to another agency than their number does along the road."""
-    matched = data.subject(data.once(_diagnosed))
+    matched = data.subject(data.once(diagnosed))
     matched = matched[matched.match >= 0]
     lanes = data.all.lanes[["position", "shape", "leftward"]].iloc[matched.match]
     sides = data.all.sides[["low", "high", "from_number", "to_number"]].iloc[lanes.position]
@@ -187,7 +191,7 @@ def _flipped(data: Scope) -> Any:
     return flipped.difference(lanes.record[lanes.way < 0])  # there the range is what is reversed
 
 
-def _diagnosed(data: Scope) -> pd.DataFrame:
+def diagnosed(data: Scope) -> pd.DataFrame:
     """The geocoded probes, each with the first test that it fails and the road to blame."""
     probes, roads, lanes = data.once(geocoded), data.all.roads, data.all.lanes
     match = probes.match.to_numpy()
@@ -216,11 +220,39 @@ def _diagnosed(data: Scope) -> pd.DataFrame:
     fault[(fault == "side") & np.isin(road, data.once(_flipped))] = "excused"
     if extent := data.all.extent:
         fault[data.all.holders(extent)[probes.index] < 0] = "excused"
-    return probes.assign(fault=fault, road=road)
+    blank = _blank_parts(data, probes, fault)
+    fault[blank != ""] = "excused"
+    return probes.assign(fault=fault, road=road, blank=blank)
+
+
+def _blank_parts(data: Scope, probes: pd.DataFrame, fault: Any) -> Any:
+    """By probe, the part that it fails for, where one layer has that part and the other never."""
+    survey = data.all
+    blank = np.full(len(probes), "", object)
+    for field in ("AddNum_Pre", *(name for name in STREET_FIELDS if name != "St_Name")):
+        is_prefix = field == "AddNum_Pre"
+        own = (survey.point_values(field) != "").to_numpy()
+        values = survey.side_values(field) if is_prefix else survey.road_values(field)
+        theirs = (values != "").to_numpy()
+        if own.any() == theirs.any():
+            continue
+        rows = np.flatnonzero(np.isin(fault, ["range", "zone"] if is_prefix else ["street"]))
+        records = probes.record.to_numpy()[rows]
+        if own.any():
+            rows = rows[own[records]]
+        elif is_prefix:
+            rows = rows[probes.street.iloc[rows].isin(survey.sides.street[theirs])]
+        else:
+            names = {fold(name) for name in survey.road_values("St_Name")[theirs].unique()}
+            named = derived([survey.point_values("St_Name").iloc[records]], fold)
+            rows = rows[pd.Series(named).isin(names)]
+        if len(rows) >= _FEWEST_BLANKED:
+            blank[rows] = field
+    return blank
 
 
 def _failing(data: Scope, test: str) -> pd.DataFrame:
-    probes = data.once(_diagnosed)
+    probes = data.once(diagnosed)
     found = data.subject(probes[probes.fault == test]).drop_duplicates("record")
     return found[(found.road < 0) | found.road.isin(data.roads.record)]
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lost_server.steward.checks.blanks import told_apart
 from lost_server.steward.checks.keys import combined
 from lost_server.steward.checks.lifetimes import contemporaries, groups
 from lost_server.steward.checks.plane import gathered
@@ -21,7 +22,7 @@ _POTENTIAL_SHARE = 0.6
 @check("range-overlap", "critical")
 def overlaps(data: Scope) -> Iterator[Fault]:
     """Numbers that two sides of one street in one zone both claim."""
-    lanes = data.subject(data.all.lanes)
+    lanes = told_apart(data, data.subject(data.all.lanes), "roads")
     earlier, later = _in_sequence(lanes[lanes.in_msag])
     overlap = later.low.to_numpy() <= earlier.high.to_numpy()
     for one, other in zip(earlier[overlap].itertuples(), later[overlap].itertuples(), strict=True):

@@ -19,9 +19,14 @@ if TYPE_CHECKING:
 def sides_of(survey: "Survey") -> pd.DataFrame:
     """The left sides, then the right. `low`, `high` and `parity` are what the server goes by."""
     roads = survey.roads
+    swapped = np.zeros(len(roads), bool)
+    for number in roads.table.unique():
+        if (rows := survey.tables[number].delivered.swapped) is not None:
+            swapped[roads.table == number] = rows[roads.row[roads.table == number]]
 
     def delivered(field: str) -> Array:
-        return np.concatenate([survey.mapped(roads, f"{field}_{side}") for side in SIDES])
+        left, right = (survey.mapped(roads, f"{field}_{side}") for side in SIDES)
+        return np.concatenate([np.where(swapped, right, left), np.where(swapped, left, right)])
 
     def loaded(field: str) -> Array:
         return np.concatenate([survey.road_values(f"{field}_{side}") for side in SIDES])

@@ -51,6 +51,8 @@ _TOPICS = {
     "date": ("field-format", "Write dates as 2030-01-31."),
     "number": ("field-format", "Keep a prefix or a suffix in its own field."),
     "range": ("field-format", "Give each range two whole numbers."),
+    "side": ("value-missing", "Give each an address point, or key the ranges left and right."),
+    "swapped": ("value-domain", "Swap each one's left and right fields, or flip its line."),
     "uri": ("field-format", "Write it as sip:name@example.org."),
     "parity": ("value-domain", "Use O, E, B or Z."),
 }
@@ -69,7 +71,7 @@ class _Flaw(NamedTuple):
 def missing(data: Scope) -> Iterator[Fault]:
     """A mandatory value is empty, or a column that is in use is empty in a whole layer."""
     yield from _faults(data)
-    for table, field, counterpart, _, severity in data.once(blanks):
+    for table, field, counterpart, _, severity, _ in data.once(blanks):
         if not table.requires(field) or (table.mapped(field) != "").all():
             message = (
                 f"{listed(table.sources(field)) or field} is empty or 0 in every record, but "
@@ -214,7 +216,7 @@ def _broken_rules(
         yield "field-format", long, f"is over {rule.width} characters long", "Shorten it."
     if rule.type == "text" and not rule.any_case:
         if profile.upper_case:
-            lower = texts != texts.str.upper()
+            lower = (texts != texts.str.upper()) & ~texts.isin(profile.case_exempt)
             yield "field-format", lower, "is not in upper case", "Write it in capitals."
         elif profile.mixed_case:
             # Initials and route letters, such as KP and MLK, are rightly in capitals.
@@ -264,5 +266,6 @@ def _issue_flaws(table: Table, issue: Issue, reported: dict[str, Array]) -> Iter
         return
     fate = "Left out" if issue.action == "left out" else "Repaired on loading"
     text = f"{fate}, {{records}}: {issue.reason}. {remedy}"
-    shown = sources[0] if len(sources) == 1 else None
-    yield _Flaw(found, table, rows, text, shown, None if issue.action == "left out" else "warning")
+    shown = sources[0] if len(sources) == 1 and issue.topic not in ("side", "swapped") else None
+    serious = issue.action == "left out" or issue.topic == "side"
+    yield _Flaw(found, table, rows, text, shown, None if serious else "warning")

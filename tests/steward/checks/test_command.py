@@ -69,6 +69,11 @@ def test_each_planted_fault_gives_one_finding_in_every_report(tmp_path):
         ("RoadCenterLine", "ToAddr_R", 0),
         ("RoadCenterLine", "A2_L", None),
         ("SiteStructureAddressPoint", "A1", None),
+        ("SiteStructureAddressPoint", "AddNum_Pre", None),
+        ("SiteStructureAddressPoint", "St_PreDir", None),
+        ("RoadCenterLine", "St_PosTyp", None),
+        ("RoadCenterLine", "AdNumPre_L", None),
+        ("RoadCenterLine", "A3_L", None),
         ("A3Polygon", "A3", None),
     ],
 )

@@ -239,3 +239,18 @@ def test_capcog_finds_unmerged_zones_and_an_esn_without_its_zeros(tmp_path, capc
     assert "5 digits" in short.message
     assert (no_uri.check, no_uri.severity) == ("boundary-no-uri", "warning")
     assert (unmerged.check, len(unmerged.features)) == ("boundary-unmerged", 2)
+
+
+def test_wisconsins_responders_may_share_one_layer(tmp_path, wisconsin):
+    records = [record for key in ("police", "fire", "ems") for record in wisconsin.pop(key)]
+    draft = records[1] | {"NGUID": "draft", "ServiceURI": "sip:b@polk.example", "Exception": "999"}
+    assert found(tmp_path, "wisconsin", wisconsin | {"services": [*records, draft]}) == []
+
+
+def test_wyomings_own_words_are_no_fault(tmp_path, wyoming):
+    wyoming["addresses"][0]["Inc_Muni"] = "Unincorporated"
+    for road in wyoming["roads"]:
+        road.update(IncMuni_L="Unincorporated", IncMuni_R="UNINCORPORATED")
+    wyoming["combined"][0]["FIRE"] = "NO FIRE SERVICE"
+    (finding,) = findings(tmp_path, "wyoming", wyoming)
+    assert "routed to SHERIFF and IVINSON:" in finding.message
