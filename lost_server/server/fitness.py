@@ -13,7 +13,8 @@ _ADDRESS_LAYERS = {"addresses": "address points", "roads": "road segments"}
 
 def check_servable(index: Index, settings: Settings) -> None:
     """Raises InputError if every call would fail."""
-    if index.routable or settings.server.role == "lvf":
+    # LoST carries a validation only beside a mapping, so even an LVF needs some route to give.
+    if index.routable or (settings.server.role == "lvf" and settings.routing.default):
         return
     if index.counts["boundaries"]:
         raise InputError(
@@ -32,7 +33,7 @@ def losses(old: Index, new: Index, settings: ServerSettings) -> list[str]:
     kept = set(map(family, new.services))
     lost = [f"the service {urn}" for urn in old.services if family(urn) not in kept]
     unrouted = sorted(set(new.agencies_without_uri) - set(old.agencies_without_uri))
-    if unrouted and settings.role != "lvf":
+    if unrouted:
         more = f" and {len(unrouted) - 1:,} more" if unrouted[1:] else ""
         lost.append(f"routing, for want of a ServiceURI, to {unrouted[0]}{more}")
     if old.counts["coverage"] and not new.counts["coverage"]:

@@ -228,8 +228,11 @@ def test_an_ecrf_alone_routes_and_says_that_it_does_not_validate(tmp_path):
         assert request(f"{server.base}/").status == 404
 
 
-def test_an_lvf_alone_validates(tmp_path):
-    with running(town(tmp_path, '[server]\nrole = "lvf"\n')) as server:
+def test_an_lvf_alone_validates_with_a_default_route_in_place_of_uris(tmp_path):
+    settings = town(tmp_path, f'[server]\nrole = "lvf"\n{DEFAULT}')
+    file = tmp_path / "boundaries.geojson"
+    file.write_text(re.sub(r"sip:\w+@town.example", "", file.read_text()))
+    with running(settings) as server:
         assert server.ask(validation(99)).validation.invalid == ("HNO",)
         assert server.ask(validation(11)).validation.invalid == ()
 
