@@ -23,7 +23,8 @@ def load_settings(data: Sequence[Path]) -> Settings:
     documents = {file.resolve(): (file, read_settings(file)) for file in settings_files(data)}
     files = dict(documents.values())
     bare = [path for path in data if not _settings_file(path)]
-    alone = not bare and not any(document.source for document in files.values())
+    has_data = bare or any(path.is_dir() for path in data)
+    alone = not has_data and not any(document.source for document in files.values())
     # Each county's file may give its own A2. They conflict only over a source that both govern.
     fields = _merged_table(_fields(files), "fields") if bare else {}
     sources: list[Source] = []

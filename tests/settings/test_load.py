@@ -86,6 +86,8 @@ def test_a_file_with_no_source(tmp_path):
 
     assert sources(file) == sources(file.parent) == [(file.parent, {"A1": "WY"})]
     assert sources(roads, file) == sources(file, roads, roads) == [(roads, {"A1": "WY"})]
+    other = write(tmp_path / "other", "").parent
+    assert [path for path, _ in sources(file, other)] == [other]
 
 
 @pytest.mark.parametrize("name", ["roads.shp", "lost.toml", "*.gpkg"])
