@@ -205,6 +205,7 @@ def test_returned_locations_come_only_when_asked_for(router):
         (main(A2="Pine County", A3="Elm"), "12 Main Street, Elm, WI 54002"),
         (main(HNO=44), "40 Main Street, Ash, WI"),
         (civic(RD="Old Mill", HNO=9), "9 Renamed Lane, Ash, WI"),
+        (civic(RD="Ren", HNO=9), "9 Renamed Lane, Ash, WI"),
         (civic(RD="Grid", HNO=1200), "N1200 Grid Road, Ash, WI"),
         (civic(LMK="Town Mall"), "Town Hall, 12 Main Street, Ash, WI 54001"),
         (civic(A3=None, RD="Farm", HNO=1), "1 Farm Road, Lake County, WI"),

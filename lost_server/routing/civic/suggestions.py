@@ -162,7 +162,10 @@ def _like(key: str, known: list[str]) -> list[tuple[str, float]]:
         initial = known[start : bisect_left(known, f"{key[:1]}\U0010ffff", start)]
         if found := among(initial, max(0.99 - 1 / max(len(key), 1), _LEAST_LIKENESS)):
             return found
-    return among(known, _LEAST_LIKENESS)
+    if (found := among(known, _LEAST_LIKENESS)) or len(key) < 3:
+        return found
+    longer = known[(start := bisect_left(known, key)) : start + 3]  # Mass for Massachusetts
+    return [(name, _LEAST_LIKENESS) for name in longer if name.startswith(key)]
 
 
 def _names_in(records: Records, places: frozenset[int]) -> list[str]:
