@@ -10,7 +10,6 @@ import shapely
 
 from lost_server.address.line import address_text
 from lost_server.index.earth import Box
-from lost_server.index.store import Index
 from lost_server.model.answers import Found, Validation
 from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.model.errors import InputError, LostError
@@ -37,16 +36,10 @@ _COUNTED = {"boundaries": "boundaries", "roads": "roads", "addresses": "address 
 
 
 class Desk:
-    def __init__(self, serving: Router) -> None:
-        self._index = Index(serving.index.path)
-        self._router = Router(self._index, serving.settings)
+    def __init__(self, router: Router) -> None:
+        self._index = router.index
+        self._router = router
         self._drawing = Drawing(self._index)
-
-    def mirrors(self, serving: Router) -> bool:
-        return serving.index.path == self._index.path and serving.settings is self._router.settings
-
-    def close(self) -> None:
-        self._index.close()
 
     def about(self, fields: Mapping[str, str]) -> dict[str, Any]:
         index = self._index

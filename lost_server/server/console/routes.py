@@ -11,7 +11,8 @@ from xstatic.pkg import leaflet
 from lost_server.model.errors import InputError, LostError
 from lost_server.routing.router import Router
 from lost_server.server.console.desk import Desk
-from lost_server.server.lanes import CostlyLane, Overloaded
+from lost_server.server.lanes import Overloaded
+from lost_server.server.sideline import Sideline
 
 _PAGE = Path(__file__).parent / "page"
 # Windows' registry may give .js any media type, and a browser then refuses to run it.
@@ -36,16 +37,15 @@ _Job = Callable[[Desk, Mapping[str, str]], dict[str, Any]]
 
 def add_routes(app: web.Application, current_router: Callable[[], Router]) -> None:
     """Takes GET / and everything under /console/."""
-    backroom = _Backroom(current_router)
-    app.on_cleanup.append(backroom.close)
+    sideline = Sideline(current_router, Desk)
     app.router.add_get("/", _file(_PAGE / "index.html"))
     libraries = (Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css"))
     for path in (*libraries, *_PAGE.iterdir()):
         if path.suffix in _MEDIA_TYPES.keys() - {".html"}:
             app.router.add_get(f"/console/{path.name}", _file(path))
-    app.router.add_get("/console/about", backroom.handler(Desk.about))
-    app.router.add_get("/console/map", backroom.handler(Desk.map))
-    app.router.add_post("/console/ask", backroom.handler(Desk.ask))
+    app.router.add_get("/console/about", _handler(sideline, Desk.about))
+    app.router.add_get("/console/map", _handler(sideline, Desk.map))
+    app.router.add_post("/console/ask", _handler(sideline, Desk.ask))
 
 
 def _file(path: Path) -> _Handler:
@@ -57,51 +57,26 @@ def _file(path: Path) -> _Handler:
     return handle
 
 
-class _Backroom:
-    """One thread, started when the console is first used, with a router of its own."""
+def _handler(sideline: Sideline[Desk], job: _Job) -> _Handler:
+    async def handle(request: web.Request) -> web.StreamResponse:
+        body, query = await request.read(), dict(request.query)
 
-    def __init__(self, current_router: Callable[[], Router]) -> None:
-        self._current_router = current_router
-        self._lane: CostlyLane | None = None
-        self._desk: Desk | None = None
+        def work(desk: Desk) -> bytes:
+            if request.transport is None:  # the map has moved on
+                return b"{}"
+            result = job(desk, _fields(body) if body else query)
+            return json.dumps(result, separators=(",", ":"), allow_nan=False).encode()
 
-    def handler(self, job: _Job) -> _Handler:
-        async def handle(request: web.Request) -> web.StreamResponse:
-            self._lane = self._lane or CostlyLane()
-            body = await request.read()
-            router, query = self._current_router(), dict(request.query)
+        try:
+            content = await sideline.run(work)
+        except (InputError, LostError) as error:
+            return web.json_response({"error": str(error)}, status=400, headers=_HEADERS)
+        except Overloaded:
+            busy = {"error": "The console is busy. Try again."}
+            return web.json_response(busy, status=503, headers=_HEADERS)
+        return web.Response(body=content, content_type="application/json", headers=_HEADERS)
 
-            def work() -> bytes:
-                if request.transport is None:  # the map has moved on
-                    return b"{}"
-                result = job(self._desk_for(router), _fields(body) if body else query)
-                return json.dumps(result, separators=(",", ":"), allow_nan=False).encode()
-
-            try:
-                content = await self._lane.run(work)
-            except (InputError, LostError) as error:
-                return web.json_response({"error": str(error)}, status=400, headers=_HEADERS)
-            except Overloaded:
-                busy = {"error": "The console is busy. Try again."}
-                return web.json_response(busy, status=503, headers=_HEADERS)
-            return web.Response(body=content, content_type="application/json", headers=_HEADERS)
-
-        return handle
-
-    async def close(self, app: web.Application) -> None:
-        if self._lane:
-            self._lane.submit(self._close_desk)
-
-    def _desk_for(self, router: Router) -> Desk:
-        if self._desk is None or not self._desk.mirrors(router):
-            self._close_desk()
-            self._desk = Desk(router)
-        return self._desk
-
-    def _close_desk(self) -> None:
-        if self._desk:
-            self._desk.close()
-            self._desk = None
+    return handle
 
 
 def _fields(body: bytes) -> dict[str, str]:

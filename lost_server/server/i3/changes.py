@@ -11,7 +11,7 @@ from lost_server.model.times import format_time
 from lost_server.routing.planned import ID_FORM, Plan, kept_since
 from lost_server.routing.router import Router
 from lost_server.server.i3.replies import Refusal
-from lost_server.server.i3.sideline import Sideline
+from lost_server.server.sideline import Sideline
 from lost_server.wire.document import quoted
 
 # RFC 4776 section 3.4. The country has no number.

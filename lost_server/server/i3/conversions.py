@@ -23,7 +23,7 @@ from lost_server.server.i3.replies import (
     Refusal,
     one_member,
 )
-from lost_server.server.i3.sideline import Sideline
+from lost_server.server.sideline import Sideline
 from lost_server.wire.document import xml_text
 from lost_server.wire.presence import Subject, read_presence, write_presence
 

@@ -8,7 +8,7 @@ from lost_server.routing.router import Router
 from lost_server.server.i3 import conversions
 from lost_server.server.i3.changes import PlannedChanges
 from lost_server.server.i3.replies import Refusal
-from lost_server.server.i3.sideline import Sideline
+from lost_server.server.sideline import Sideline
 
 _Handler = Callable[[web.Request], Awaitable[web.Response]]
 
