@@ -279,6 +279,13 @@ def test_a_line_is_valid_when_exactly_one_address_fits(router, line, expected):
     assert shown == expected
 
 
+@pytest.mark.parametrize("number", [9, 11])
+def test_a_line_with_an_alias_is_wrong_only_in_its_street(router, number):
+    address = router.read_line(f"{number} Old Mill Rd", NOW)
+    assert address == civic(RD="Old Mill", STS="Road", HNO=number)
+    assert outcome(router, address) == "East"
+
+
 def test_a_line_that_names_nothing_known_is_not_routed(router):
     assert outcome(router, router.read_line("12 Nowhere Road", NOW)) == "notFound"
 

@@ -53,17 +53,19 @@ class LineReader:
         validator = self._validator
         sought, region, finds = self._forgiver.search(typed, time)
         details = {n: v for n, v in sought.values.items() if ELEMENT[n].part in _DETAILS}
-        if finds.by_alias or not (finds.candidates or finds.streets):
+        found = [(each.records, each.records.street_of[each.row]) for each in finds.candidates]
+        found = found or [each for each in finds.streets if each[0] is finds.streets[0][0]]
+        streets = [records.street_values(street) for records, street in found]
+        if not streets:
             return validator.judge(_by_grammar(typed, region) | details, time)
+        if finds.by_alias:  # the place is known, but an alias does not validate
+            place = {n: v for n, v in _shared(streets).items() if n in PLACE_ELEMENTS}
+            named = split_street(typed.get("A6", ""))
+            street = {name: standard_form(name, value) for name, value in named.items()}
+            return validator.judge(place | street | details, time)
         if not finds.candidates:
-            layer = finds.streets[0][0]
-            streets = [layer.street_values(s) for records, s in finds.streets if records is layer]
             return validator.judge(_shared(streets) | details, time)
         details = {name: _as_stored(finds, name, value) for name, value in details.items()}
-        streets = [
-            each.records.street_values(each.records.street_of[each.row])
-            for each in finds.candidates
-        ]
         numbers = {each.number for each in finds.candidates}
         if not sought.words and len(numbers) == 1 and NO_NUMBER not in numbers:  # a landmark
             details["HNO"] = str(numbers.pop())
