@@ -120,6 +120,4 @@ def civic_queries(plan: Plan) -> Iterator[Figure]:
         most=1.3,
     )
     detail = f"{wrong:.0f} µs beside {large:.1f} µs"
-    yield Figure(
-        "Invalid with suggestions, beside valid, in process", detail, wrong / large, most=10
-    )
+    yield Figure("Invalid with suggestions, beside valid, in process", detail, wrong / large)

@@ -56,9 +56,19 @@ class Grid:
         if x0 < 0 or y0 < 0 or x1 >= width or y1 >= height:
             return None
         cells = self._cells
-        found: int | None = None
         # Blocks of cells yet to visit: where they start, their row length, size and corner.
         blocks = [(0, columns, shift, 0, 0, width - 1, height - 1)]
+        apart = (x0 ^ x1) | (y0 ^ y1)
+        if not apart >> shift:  # go straight down while one cell holds the whole box
+            cell: int = cells[(y0 >> shift) * columns + (x0 >> shift)]
+            while cell < 0 and not apart >> shift - SPLIT_BITS:
+                shift -= SPLIT_BITS
+                cell = cells[(y0 >> shift & _MASK) * SPLIT + (x0 >> shift & _MASK) - cell]
+            if cell >= 0:
+                return cell
+            x, y, last = x0 >> shift << shift, y0 >> shift << shift, (1 << shift) - 1
+            blocks = [(-cell, SPLIT, shift - SPLIT_BITS, x, y, x + last, y + last)]
+        found: int | None = None
         while blocks:
             start, row, shift, left, bottom, right, top = blocks.pop()
             for j in range(max(y0 - bottom, 0) >> shift, (min(y1, top) - bottom >> shift) + 1):

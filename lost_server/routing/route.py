@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from lost_server.index.earth import box_around
 from lost_server.index.polygons import Agency
 from lost_server.index.records import Spot
 from lost_server.model.answers import BoundaryReference, Mapping
-from lost_server.model.limits import MAX_RADIUS_METRES
 from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, family, is_sos
 from lost_server.model.shapes import Circle, Point, Shape
 from lost_server.routing.atlas import Atlas
 from lost_server.routing.boundaries import boundary_key
+from lost_server.routing.circles import holder_of_most
 from lost_server.routing.footprint import Area, enclosing_box, footprint
 from lost_server.routing.gaps import Gaps
 from lost_server.routing.overlap import greatest, overlaps
@@ -114,8 +113,8 @@ class Route:
         try:
             if type(location) is Point:
                 agencies = service.at(location[1], location[0])
-            elif type(location) is Circle and 0 <= location[2] <= MAX_RADIUS_METRES:
-                agencies = service.throughout(box_around(location[1], location[0], location[2]))
+            elif type(location) is Circle:
+                agencies = holder_of_most(service, location)
             else:
                 return ()
         except (ValueError, OverflowError):  # not a number, which the full path reports

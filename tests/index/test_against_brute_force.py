@@ -8,6 +8,7 @@ import pytest
 import shapely
 from pyproj import Geod, Transformer
 
+from lost_server.model.queries import FindService
 from lost_server.model.services import POLICE, SOS
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point
 from tests.support.towns import NOW, Town, box, civic, find
@@ -107,6 +108,16 @@ def test_shapes(tmp_path, seed):
             decided += 1
             assert names(router, shape) == [shares.argmax()], shape
     assert decided > 130
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_circles_on_borders_go_the_same_by_the_short_way(tmp_path, seed):
+    router, polygons, rng = patchwork(tmp_path, seed)
+    vertices = shapely.get_coordinates(polygons)
+    for x, y in vertices[rng.choice(len(vertices), 400)] + rng.normal(0, 0.002, (400, 2)):
+        for service in (SOS, POLICE):
+            query = FindService(Circle(y, x, rng.uniform(1, 600)), service)
+            assert router.answer(query, NOW) == router.answer(query, NOW, trace=[])
 
 
 @pytest.mark.parametrize("seed", range(3))
