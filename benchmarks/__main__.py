@@ -36,7 +36,7 @@ def main() -> None:
     if options.tiny:
         plan = Plan(folder, rounds=1, seconds=1, requests=1000, small=1000, large=3000, counties=20)
     else:
-        plan = Plan(folder, 5, 3, requests=200_000, small=300_000, large=3_000_000, counties=None)
+        plan = Plan(folder, 7, 2, requests=200_000, small=300_000, large=3_000_000, counties=None)
 
     figures = []
     print(HEADING, flush=True)

@@ -39,7 +39,10 @@ def point_lookups(plan: Plan) -> Iterator[Figure]:
         ("Wisconsin", counties.wisconsin(plan)),
     ):
         if boundaries:
-            spread, near = boundaries.spread(plan.requests), boundaries.near_borders(plan.requests)
+            spread, near = (
+                boundaries.spread(plan.requests // 4),
+                boundaries.near_borders(plan.requests // 4),
+            )
             yield _beside_rtree(f"Point lookup, {name} counties", boundaries, spread, 10, plan)
             yield _beside_rtree("The same, within 100 m of a border", boundaries, near, 3, plan)
 

@@ -1,5 +1,6 @@
 """Load on loopback: the server has one core, and whatever makes the load has another."""
 
+import gc
 import os
 import re
 import select
@@ -96,6 +97,8 @@ def latencies(port: int, requests: Path, per_second: float, seconds: int) -> np.
         waiting: dict[socket.socket, float] = {}
         taken: list[float] = []
         sent = 0
+        gc.disable()  # our own pauses would count against the server
+        stack.callback(gc.enable)
         while len(taken) < len(messages):
             if sent < len(messages) and idle and due[sent] <= time.perf_counter():
                 connection = idle.popleft()

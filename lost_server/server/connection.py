@@ -30,7 +30,7 @@ class Connection(RequestHandler):
     """
 
     __slots__ = (
-        *("_in_step", "_respond", "_will_be_in_step"),
+        *("_in_step", "_ready", "_respond", "_will_be_in_step"),
         *("begun", "holding", "idle", "is_new", "peers", "since", "wire"),
     )
 
@@ -52,6 +52,7 @@ class Connection(RequestHandler):
             keepalive_timeout=_NEVER,  # aiohttp does not see every request
         )
         self._respond = respond
+        self._ready = b""
         self._in_step = self._will_be_in_step = True
         self.begun: Later | None = None  # for the request that aiohttp hands on next
         self.peers = peers
@@ -80,12 +81,15 @@ class Connection(RequestHandler):
 
     def data_received(self, data: bytes) -> None:
         if data:
+            if self._ready:  # responses keep the order of their requests
+                self._send_ready()
             self.is_new = False
             body = whole_request_body(data) if self._in_step and not self.writing_paused else None
             if body is not None:
                 response = self._respond(body, self)
                 if type(response) is bytes:
-                    self.wire.write(_head(int(time()), True, False) % (len(response), response))
+                    self._ready = _head(int(time()), True, False) % (len(response), response)
+                    self._loop.call_soon(self._send_ready)
                     self.idle, self.since = True, monotonic()
                     return
                 self.begun = cast(Later, response)
@@ -93,6 +97,16 @@ class Connection(RequestHandler):
             if self.idle:
                 self.idle, self.since = False, monotonic()
         super().data_received(data)
+
+    def eof_received(self) -> None:
+        self._send_ready()
+        super().eof_received()
+
+    def _send_ready(self) -> None:
+        """At the end of the loop's turn: sending between two requests slows the second."""
+        ready, self._ready = self._ready, b""
+        if ready and not self.wire.is_closing():
+            self.wire.write(ready)
 
     def response_sent(self) -> None:
         self._in_step = self._will_be_in_step

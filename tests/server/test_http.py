@@ -95,6 +95,14 @@ def test_pipelining_and_the_ends_of_connections(server):
     assert re.findall(rb"Connection: (\S+)", old) == [b"keep-alive", b"close"]
 
 
+def test_a_client_that_shuts_its_side_after_asking_is_answered(server):
+    for _ in range(20):
+        with socket.create_connection(("127.0.0.1", server.port), PATIENCE) as client:
+            client.sendall(post())
+            client.shutdown(socket.SHUT_WR)
+            assert client.makefile("rb").read().count(b"sip:west@") == 1
+
+
 def test_each_request_on_a_connection_gets_its_own_answer_however_it_arrives(server):
     def whole(number, **options):
         body = write_query(FindService(WEST, location_id=str(number), **options))
