@@ -6,8 +6,10 @@ BIN := .venv/bin
 serve: .venv/installed
 	$(BIN)/lost-server serve --sample
 
+# Tests start hundreds of processes, and some environments keep Python from saving bytecode.
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/python -m compileall -q lost_server
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -16,6 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-dev
+	$(BIN)/python -m compileall -q lost_server
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
