@@ -8,6 +8,7 @@ import shapely
 from lost_server.index.arrays import ArrayReader
 from lost_server.index.earth import Box
 from lost_server.index.grid import Frame, Grid
+from lost_server.model.services import NOT_IMPLEMENTED_URI
 
 
 class Agency(NamedTuple):
@@ -17,6 +18,10 @@ class Agency(NamedTuple):
     uri: str
     name: str
     number: str
+
+    @property
+    def takes_calls(self) -> bool:
+        return self.uri not in ("", NOT_IMPLEMENTED_URI)
 
 
 class PolygonLayer:

@@ -40,7 +40,7 @@ class Mappings:
             raise LostError(
                 Problem.SERVICE_NOT_IMPLEMENTED, f"No agency provides {best.service} here."
             )
-        usable = [a for a in hit.agencies if step.agency(a).uri not in ("", NOT_IMPLEMENTED_URI)]
+        usable = [a for a in hit.agencies if step.agency(a).takes_calls]
         doubt = hit.doubt
         if not best.uri:
             missing = f"The location is in the boundary of {best.name}, which has no ServiceURI."
@@ -85,7 +85,7 @@ class Mappings:
         """What to answer if a child cannot: our own boundary there, or the default route."""
         why = f"The server {server}, which answers for this location, gave no mapping."
         hit = self._locator.hit(route, where)
-        if hit and hit.step.agency(hit.agencies[0]).uri not in ("", NOT_IMPLEMENTED_URI):
+        if hit and hit.step.agency(hit.agencies[0]).takes_calls:
             return self.of(hit._replace(doubt=why, in_gap=True), route, where, by_value=False)
         return self.default(route, why)
 

@@ -14,7 +14,7 @@ from lost_server.index.polygons import Agency
 from lost_server.index.records import Spot
 from lost_server.model.answers import BoundaryReference, Mapping
 from lost_server.model.queries import Location
-from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, family, is_sos
+from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
 from lost_server.model.shapes import Circle, Point, Shape
 from lost_server.routing.atlas import Atlas
 from lost_server.routing.boundaries import boundary_key
@@ -236,10 +236,9 @@ class Route:
 
 
 def _usable(step: Step | None, bounded: bool, agencies: Agencies | None) -> tuple[Mapping, ...]:
-    if not (step and agencies):
+    if not (step and agencies and all(step.agency(each).takes_calls for each in agencies)):
         return ()
-    mappings = tuple(map(step.mapping if bounded else step.unbounded, agencies))
-    return () if any(each.uri in (None, NOT_IMPLEMENTED_URI) for each in mappings) else mappings
+    return tuple(map(step.mapping if bounded else step.unbounded, agencies))
 
 
 def _explain_point(step: Step, agencies: Agencies, x: float, y: float) -> list[str]:

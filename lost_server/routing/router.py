@@ -27,7 +27,7 @@ from lost_server.model.queries import (
     Location,
     Query,
 )
-from lost_server.model.services import ADDITIONAL_DATA, NOT_IMPLEMENTED_URI, SOS, family
+from lost_server.model.services import ADDITIONAL_DATA, SOS, family
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
@@ -176,8 +176,7 @@ class Router:
         trace: Trace,
         verdict: Verdict | None,
     ) -> Answer:
-        as_of = query.as_of if query.as_of is not None and query.as_of > now else None
-        time = now if as_of is None else as_of
+        time, as_of = _when(query.as_of, now)
         locator = self.locator
         where = locator.whereabouts(query.location, time, trace, verdict)
         route = locator.route(query.service, time)
@@ -254,8 +253,7 @@ class Router:
         return Redirect(target, self._name, f"{target} answers for this location.", fallback)
 
     def _list_at(self, query: ListServicesByLocation, now: float, path: tuple[str, ...]) -> Answer:
-        as_of = query.as_of if query.as_of is not None and query.as_of > now else None
-        time = now if as_of is None else as_of
+        time, as_of = _when(query.as_of, now)
         locator = self.locator
         where = locator.whereabouts(query.location, time)
         if target := locator.child(locator.route(query.service or SOS, time), where):
@@ -266,7 +264,7 @@ class Router:
             for urn, hit in hits.items()
             if hit
             and not hit.step.standin.substitutes
-            and hit.step.agency(hit.agencies[0]).uri not in ("", NOT_IMPLEMENTED_URI)
+            and hit.step.agency(hit.agencies[0]).takes_calls
         ]
         if not any(hits.values()):
             if parent := self.settings.upstream.parent:
@@ -289,3 +287,8 @@ class Router:
             f"The nearest address is {address_text(near.address)}, {near.metres:,.0f} m away: "
             f"{near.candidate.records.describe(near.candidate.row)}."
         ]
+
+
+def _when(asked: float | None, now: float) -> tuple[float, float | None]:
+    """The time to answer for, and the asOf to repeat. A past time means now."""
+    return (asked, asked) if asked is not None and asked > now else (now, None)
