@@ -8,7 +8,7 @@ from lost_server.model.shapes import Point
 from lost_server.routing.civic.gazetteer import Gazetteer
 from lost_server.routing.civic.nearest import nearest_point
 from lost_server.routing.civic.validating import Candidate, written
-from lost_server.routing.footprint import centre_of
+from lost_server.routing.geodetic.footprint import centre_of
 from lost_server.routing.locator import Whereabouts
 from lost_server.settings.document import Settings
 

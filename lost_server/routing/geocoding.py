@@ -6,7 +6,7 @@ from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import FindService, Location
 from lost_server.model.shapes import Point
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Located
-from lost_server.routing.footprint import centre_of
+from lost_server.routing.geodetic.footprint import centre_of
 from lost_server.routing.router import Router
 
 

@@ -8,10 +8,10 @@ from lost_server.index.store import Index
 from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import Point, check_shape
-from lost_server.routing.atlas import Atlas
 from lost_server.routing.civic.gazetteer import Gazetteer
 from lost_server.routing.civic.placing import Placement, explain, spots_in, spots_of
 from lost_server.routing.civic.validating import Verdict
+from lost_server.routing.geodetic.atlas import Atlas
 from lost_server.routing.referral import CivicCoverage, child_for_shape
 from lost_server.routing.route import Hit, Route, Trace
 from lost_server.settings.document import Settings

@@ -9,8 +9,8 @@ from lost_server.address.forms import loose_form
 from lost_server.index.earth import square_metres
 from lost_server.index.store import CivicArea
 from lost_server.model.shapes import Point, Shape
-from lost_server.routing.footprint import enclosing_box, footprint
-from lost_server.routing.overlap import greatest, overlaps
+from lost_server.routing.geodetic.footprint import enclosing_box, footprint
+from lost_server.routing.geodetic.overlap import greatest, overlaps
 from lost_server.routing.route import Route
 
 

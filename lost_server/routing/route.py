@@ -16,13 +16,13 @@ from lost_server.model.answers import BoundaryReference, Mapping
 from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
 from lost_server.model.shapes import Circle, Point, Shape
-from lost_server.routing.atlas import Atlas
-from lost_server.routing.boundaries import boundary_key
-from lost_server.routing.circles import holder_of_most
-from lost_server.routing.footprint import Area, enclosing_box, footprint
-from lost_server.routing.gaps import Gaps
-from lost_server.routing.overlap import greatest, overlaps
-from lost_server.routing.service_map import Agencies, ServiceMap
+from lost_server.routing.geodetic.atlas import Atlas
+from lost_server.routing.geodetic.boundaries import boundary_key
+from lost_server.routing.geodetic.circles import holder_of_most
+from lost_server.routing.geodetic.footprint import Area, enclosing_box, footprint
+from lost_server.routing.geodetic.gaps import Gaps
+from lost_server.routing.geodetic.overlap import greatest, overlaps
+from lost_server.routing.geodetic.service_map import Agencies, ServiceMap
 from lost_server.routing.services import Standin, standins
 from lost_server.settings.document import Settings
 

@@ -33,7 +33,7 @@ from lost_server.routing.additional_data import additional_data
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
 from lost_server.routing.civic.placing import LOCATING
 from lost_server.routing.civic.validating import Verdict, in_order
-from lost_server.routing.footprint import ellipsoid
+from lost_server.routing.geodetic.footprint import ellipsoid
 from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.mappings import Mappings, Outcome
 from lost_server.routing.route import Route, Trace

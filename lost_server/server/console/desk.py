@@ -23,7 +23,7 @@ from lost_server.model.services import (
 )
 from lost_server.model.shapes import Point
 from lost_server.model.times import format_time, parse_time
-from lost_server.routing.footprint import centre_of, footprint, polygons_of
+from lost_server.routing.geodetic.footprint import centre_of, footprint, polygons_of
 from lost_server.routing.router import Router
 from lost_server.server.console.drawing import Drawing
 from lost_server.server.console.questions import pasted, typed

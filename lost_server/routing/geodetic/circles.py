@@ -9,7 +9,7 @@ import shapely
 
 from lost_server.index.earth import box_around
 from lost_server.model.shapes import Circle
-from lost_server.routing.service_map import Agencies, ServiceMap
+from lost_server.routing.geodetic.service_map import Agencies, ServiceMap
 
 # Within these the ground is flat enough for the margins below.
 _MOST_METRES = 20_000
