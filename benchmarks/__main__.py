@@ -12,6 +12,7 @@ BENCHMARKS = {
     "lookups": in_process.point_lookups,
     "geodetic": over_http.geodetic,
     "civic": over_http.civic,
+    "imperfect": over_http.imperfect,
     "postgis": over_http.postgis,
     "queries": in_process.civic_queries,
     "shapes": in_process.shapes_across_borders,

@@ -28,6 +28,12 @@ from tests.support.postgis import running_postgis
 from tests.support.servers import Server
 
 _INLAND = (-115, 33, -89, 45)  # pgbench draws its own points, so both sides use a box with no sea
+_IMPERFECT = (
+    ("carrier", "A carrier's form", 0.45),
+    ("zip", "A ZIP code alone", 0.3),
+    ("slip", "A slip in the street", 0.15),
+)
+_LEAST_RIGHT = 0.97  # made-up names are alike, so a slip often fits two streets
 _QUERY = "SELECT uri FROM psap WHERE ST_Intersects(geom, ST_Point({}, {}, 4326)) LIMIT 1"
 
 
@@ -63,6 +69,20 @@ def civic(plan: Plan) -> Iterator[Figure]:
         yield Figure(
             "Invalid with suggestions, beside valid, over HTTP", detail, good / bad, most=10
         )
+
+
+def imperfect(plan: Plan) -> Iterator[Figure]:
+    state = make_state(plan.folder, plan.large)
+    calls = questions.imperfect_addresses(state, plan.requests)
+    with one_worker(state.path) as server, one_worker(None) as constant:
+        for kind, name, goal in _IMPERFECT:
+            answers = [uri_of(server.ask(query)) for query in calls[kind][:CHECKED]]
+            right = np.mean(np.array(answers) == state.asked.uri[:CHECKED].to_numpy())
+            if right < _LEAST_RIGHT:
+                raise SystemExit(f"{name}: only {right:.1%} reach the right agency")
+            yield from _beside_constant(
+                f"{name} at {plan.large:,}", calls[kind], goal, server, constant, plan
+            )
 
 
 def postgis(plan: Plan) -> Iterator[Figure]:

@@ -41,9 +41,26 @@ def arc_bands(places: np.ndarray) -> list[FindService]:
 
 
 def valid_addresses(state: State, count: int) -> list[FindService]:
-    rows = state.asked.drop(columns="uri").head(count).to_dict("records")
+    rows = state.asked.drop(columns=["uri", "Post_Comm", "LSt_Typ"]).head(count).to_dict("records")
     addresses = (CivicAddress({n: v for n, v in row.items() if v}) for row in rows)
     return [FindService(address, validate=True, want_similar=True) for address in addresses]
+
+
+def imperfect_addresses(state: State, count: int) -> dict[str, list[FindService]]:
+    """Calls as carriers send them: abbreviated, with no county, and asking for no validation."""
+    rng = random.Random(8)
+    kinds: dict[str, list[dict[str, str]]] = {"carrier": [], "zip": [], "slip": []}
+    for row in state.asked.head(count).to_dict("records"):
+        values = {name: row[name].upper() for name in ("country", "A1", "RD", "HNO", "PC")}
+        values |= {"STS": row["LSt_Typ"]} | (
+            {"UNIT": row["UNIT_VALUE"]} if row["UNIT_VALUE"] else {}
+        )
+        mailed, name = values | {"A3": row["Post_Comm"].upper()}, values["RD"]
+        at = rng.randrange(len(name))
+        kinds["zip"].append(values)
+        kinds["carrier"].append(mailed)
+        kinds["slip"].append(mailed | {"RD": f"{name[:at]}Z{name[at + 1 :]}"})
+    return {kind: [FindService(CivicAddress(v)) for v in each] for kind, each in kinds.items()}
 
 
 def invalid_addresses(valid: list[FindService]) -> list[tuple[str, FindService]]:

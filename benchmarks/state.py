@@ -1,7 +1,8 @@
 """A seeded, made-up state in NENA-STA-006.3 layers, with a fifth as many roads as addresses.
 
 Towns and street names follow Zipf's law, every town has a Main Street, and one address in fifty is
-a unit in a tower of 100 to 400. Four services have wavy boundaries that ignore the towns.
+a unit in a tower of 100 to 400. A quarter of the streets get their mail from another town of the
+county. Four services have wavy boundaries that ignore the towns.
 """
 
 from pathlib import Path
@@ -26,7 +27,7 @@ _MOST_ASKED = 200_000
 
 class State(NamedTuple):
     path: Path
-    asked: pd.DataFrame  # some of its addresses, shuffled, as civic elements with each one's `uri`
+    asked: pd.DataFrame  # some addresses, shuffled: civic elements, Post_Comm, LSt_Typ and `uri`
 
 
 def make_state(folder: Path, addresses: int) -> State:
@@ -58,7 +59,8 @@ def _write(path: Path, count: int) -> pd.DataFrame:
     inside = shapely.intersects_xy(cells["Psap"][:, None], sample.x.to_numpy(), sample.y.to_numpy())
     names = {"Country": "country", "St_Name": "RD", "St_PosTyp": "STS", "Add_Number": "HNO"}
     asked = sample.rename(columns=names | {"UnitValue": "UNIT_VALUE", "Post_Code": "PC"})
-    asked = asked[["country", "A1", "A2", "A3", "RD", "STS", "HNO", "UNIT_VALUE", "PC"]].astype(str)
+    elements = ["country", "A1", "A2", "A3", "RD", "STS", "HNO", "UNIT_VALUE", "PC"]
+    asked = asked[[*elements, "Post_Comm", "LSt_Typ"]].astype(str)
     uris = [f"sip:psap{number}.example.org" for number in inside.argmax(axis=0)]
     return asked.assign(uri=uris)[inside.sum(axis=0) == 1]
 
@@ -105,6 +107,9 @@ def _roads(rng: np.random.Generator, count: int, towns: int, counties: np.ndarra
     centres = rng.uniform(np.add(_FRAME[:2], 0.1), np.subtract(_FRAME[2:], (2, 0.3)), (towns, 2))
     county = shapely.intersects_xy(counties[:, None], *centres.T).argmax(axis=0)
     town, (column, row) = roads.town.to_numpy(), np.divmod(roads.place.to_numpy(), 200)
+    counted, town_names = _names(rng, len(counties)) + " County", _names(rng, towns)
+    neighbour = pd.Series(np.arange(towns)).groupby(county).transform(np.roll, 1).to_numpy()
+    office = np.where(row % 4 == 3, neighbour[town], town)
     return pd.DataFrame(
         {
             "x": centres[town, 0] + (column % 60 * 20 + block) * _BLOCK,
@@ -112,9 +117,10 @@ def _roads(rng: np.random.Generator, count: int, towns: int, counties: np.ndarra
             "low": 100 * block + 100,
             "St_Name": pd.Categorical.from_codes(roads.name, names),
             "St_PosTyp": pd.Categorical.from_codes(roads.kind, list(_TYPES)),
-            "A2": pd.Categorical.from_codes(county[town], _names(rng, len(counties)) + " County"),
-            "A3": pd.Categorical.from_codes(town, _names(rng, towns)),
-            "code": pd.Categorical.from_codes(town, [str(50_000 + n) for n in range(towns)]),
+            "A2": pd.Categorical.from_codes(county[town], counted),
+            "A3": pd.Categorical.from_codes(town, town_names),
+            "office": pd.Categorical.from_codes(office, town_names),
+            "code": pd.Categorical.from_codes(office, [str(50_000 + n) for n in range(towns)]),
         }
     ).sort_values(["A2", "A3"], kind="stable", ignore_index=True)
 
@@ -160,7 +166,7 @@ def _street(roads: pd.DataFrame) -> dict[str, object]:
 
 def _place(roads: pd.DataFrame, community: str, code: str) -> dict[str, object]:
     place = {"Country": "US", "A1": "IA", "A2": roads.A2, "A3": roads.A3}
-    return place | {community: roads.A3, code: roads.code, "MSAGComm": roads.A3.map(str.upper)}
+    return place | {community: roads.office, code: roads.code, "MSAGComm": roads.A3.map(str.upper)}
 
 
 def _append(path: Path, layer: str, fields: pd.DataFrame, geometry: np.ndarray) -> None:
