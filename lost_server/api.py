@@ -39,6 +39,7 @@ class Route:
 
     mappings: tuple[Mapping, ...]
     warnings: dict[str, str]
+    unused: str = ""  # the words of an address that only tell the way, such as "side entrance"
 
     @property
     def uri(self) -> str:
@@ -99,7 +100,11 @@ class Dataset:
             )
             for each in answer.mappings
         )
-        return Route(mappings=mappings, warnings={str(n): text for n, text in answer.warnings})
+        warnings = {str(name): text for name, text in answer.warnings}
+        unused = (
+            query.location.values.get("LOC", "") if isinstance(query.location, CivicAddress) else ""
+        )
+        return Route(mappings=mappings, warnings=warnings, unused=unused)
 
     def validate(self, address: Address, *, as_of: datetime | None = None) -> Validation:
         """Elements are checked as LoST checks them. A line is forgiven its abbreviations."""

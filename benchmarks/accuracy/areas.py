@@ -64,7 +64,7 @@ class Vermont:
 
     def one_county(self, folder: Path) -> Area:
         """Only the other county's addresses are asked."""
-        is_foreign = self.points.A2 != self.points.A2.max()
+        is_foreign = self.points.A2.max() != self.points.A2
         area = self._write("Vermont, one county", folder, is_foreign, False, False)
         return area._replace(loaded=area.loaded[:0], new=area.new[:0])
 
@@ -93,7 +93,7 @@ def cambridge(data: Path, folder: Path, seed: int) -> Area:
     shutil.copytree(source, own, copy_function=shutil.copyfile, dirs_exist_ok=True)
     own.chmod(0o755)
     rows = pd.read_csv(source / "addresses.csv", dtype=str, keep_default_na=False)
-    rows = rows[(rows.Longitude != "") & (rows.street_number != "")]
+    rows = rows[(rows.Longitude != "") & ~rows.street_number.isin(["", "0"])]  # as the loader does
     names = {"street_name": "St_Name", "street_suffix": "St_PosTyp", "dir_suffix": "St_PosDir"}
     points = rows.rename(columns=names).assign(
         Country="US",

@@ -82,7 +82,9 @@ def tallies(area: Area, router: Router, count: int, seed: int) -> Iterator[Tally
                 line = sent.on_one_line(values, rng) if form == "one line" else ""
                 address = router.read_line(line, now) if line else CivicAddress(values)
                 counts[result := outcome(router, area, address, house["uri"], now)] += 1
-                if not result.startswith("right"):
+                if result.startswith("wrong") or (
+                    result == "not found" and kind.houses != "foreign"
+                ):
                     failures.append((result, line or str(values)))
                 suggested += bool(kind.suggested) and _comes_first(router, house, values, line, now)
             yield Tally(kind, form, counts, suggested, failures)

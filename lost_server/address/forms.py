@@ -4,6 +4,7 @@ import re
 
 from lost_server.address import vocabulary
 from lost_server.address.street import direction, street_words
+from lost_server.address.street_names import spelled
 from lost_server.address.text import fold, plain_words
 from lost_server.address.unit import split_unit, unit_type
 from lost_server.address.vocabulary import STREET_TYPE_NAMES, STREET_TYPE_WORDS
@@ -17,7 +18,11 @@ _COUNTY_TYPE = re.compile(
     rf"^(?:{_COUNTY_TYPES}) of | (?:city and borough|{_COUNTY_TYPES}|co|cnty|cty)$"
 )
 _TOWN_TYPES = "city|town|village|township|borough|municipality"
-_TOWN_TYPE = re.compile(rf"^(?:{_TOWN_TYPES}) of | (?:(?:{_TOWN_TYPES}) of|township|twp)$")
+_TOWN_TYPE = re.compile(
+    rf"^(?:{_TOWN_TYPES}) of | (?:(?:{_TOWN_TYPES}) of|township|twp|borough|boro)$"
+)
+_TOWN_KIND = re.compile(rf"^({_TOWN_TYPES}) of | ({_TOWN_TYPES}) of$| (township|twp|boro(?:ugh)?)$")
+_SAME_KIND = {"twp": "town", "township": "town", "boro": "borough"}
 _SUBADDRESSES = ("UNIT", "UNIT_VALUE", "BLD", "FLR", "ROOM")
 _CARDINALS = ("north", "south", "east", "west")
 _DECIMALS = {".5": "1/2", ".25": "1/4", ".75": "3/4"}
@@ -74,6 +79,28 @@ def loose_form(element: str, value: str) -> str:
     return " ".join(plain_words(value)) or fold(value)
 
 
+def town_kind(name: str) -> str:
+    """city for the City of Elm, town for Elm Township, and nothing for Elm."""
+    match = _TOWN_KIND.search(" ".join(plain_words(name)))
+    kind = match[1] or match[2] or match[3] if match else ""
+    return _SAME_KIND.get(kind, kind)
+
+
+def county_parts(name: str) -> tuple[str, str]:
+    """The key of the bare name, and its kind: county, city, region, or nothing if it is unsaid."""
+    text = " ".join(plain_words(name))
+    if (bare := _COUNTY_TYPE.sub("", text)) != text:
+        return _name_key(bare), "region" if "planning region" in text else "county"
+    bare = text.removeprefix("city of ").removesuffix(" city")
+    return _name_key(bare), "city" if bare != text else ""
+
+
+def zip_and_extension(code: str) -> tuple[str, str]:
+    """53703 and 0401 for 53703-0401. Any other postal code has no extension."""
+    match = len(code) > 8 and re.fullmatch(r"(\d{5})[- ]?(\d{4})", code)
+    return (match[1], match[2]) if match else (code, "")
+
+
 def milepost_number(text: str) -> str:
     """12.5 for Milepost 12.50 or MM 12.5. Other text is only folded."""
     match = _MILEPOST.fullmatch(fold(text))
@@ -113,7 +140,7 @@ def _county(value: str, state: str) -> str:
 
 def _name_key(name: str) -> str:
     """Without spaces, as De Pere and DePere are one town."""
-    return "".join(direction(word) or word for word in street_words(name))
+    return "".join(spelled(direction(word) or word) for word in street_words(name))
 
 
 def _postal_code(value: str) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from lost_server.address.forms import MILEPOST_WORDS, standard_form
+from lost_server.address.forms import MILEPOST_WORDS, standard_form, zip_and_extension
 from lost_server.address.number import number_text, split_number
 from lost_server.address.street import (
     direction,
@@ -22,7 +22,7 @@ from lost_server.address.street import (
 )
 from lost_server.address.text import plain_words
 from lost_server.address.unit import is_lone_unit, split_unit, unit_type
-from lost_server.address.vocabulary import COMMON_TYPES, COUNTRIES, STATES
+from lost_server.address.vocabulary import COMMON_TYPES, COUNTRIES, NOTE_WORDS, PLAIN_WORDS, STATES
 from lost_server.model.civic import ELEMENTS, CivicAddress
 
 _MOST_READINGS = 12
@@ -31,6 +31,10 @@ _MOST_EXTRA_COST = 6.0
 
 _ZIP = re.compile(r"[ ,](\d{5}(?:[- ]?\d{4})?|[A-Z]\d[A-Z] ?\d[A-Z]\d)-?$", re.I)
 _ZIP_LESS_ZERO = re.compile(r"[ ,](?:MA|RI|NH|ME|VT|NJ|PR|(?<=, )CT),? (\d{4})$", re.I)
+_ZIP_BEFORE_STATE = re.compile(r"[ ,](\d{5}(?:-\d{4})?),? ([A-Z. ]+)$", re.I)
+_LABELS = {"BLD": "Building", "WING": "Wing", "FLR": "Floor", "UNIT": "Unit", "ROOM": "Room"}
+_SUBADDRESS = frozenset({*_LABELS, "UNIT_PRETYPE", "UNIT_VALUE"})
+_ASIDE = re.compile(r" ?\(([^()]*[^\W_][^()]*)\)")
 _MILEPOST = re.compile(
     rf"(?:\bat |@ ?)?\b((?:{MILEPOST_WORDS}) ?#?\d+(?:\.\d+)?)(?=[ ,]|$)(?: (?:on|of)\b)?", re.I
 )
@@ -49,26 +53,35 @@ class _Reading(NamedTuple):
 
     def then(self, cost: float, rest: tuple[_Words, ...], **values: str) -> "_Reading":
         found = {name: value for name, value in values.items() if value}
+        if "LOC" in found and "LOC" in self.values:
+            found["LOC"] = f"{self.values['LOC']}, {found['LOC']}"
         return _Reading(self.cost + cost, tuple(filter(None, rest)), self.values | found)
 
 
 def readings(text: str) -> list[CivicAddress]:
     """The plausible readings of a line, best first, each with its whole street in A6."""
+    return [address for _, address in costed_readings(text)]
+
+
+def costed_readings(text: str) -> list[tuple[float, CivicAddress]]:
+    """`readings`, each with how much less likely than the first it is. LOC has the stray words."""
     line = re.sub(r"[\r\n;]+", ",", text).replace("\u2013", "-").replace("\u2014", "-")
     line = " ".join(re.sub("[\u200b\ufeff]", "", line).split()).strip(' ,."“”')
     if not plain_words(line):
         return []
     if len(line.replace(",", " ").split()) > _MOST_WORDS:
-        return [CivicAddress({"A6": line})]
+        return [(0, CivicAddress({"A6": line}))]
     found = [_start(line)]
-    for step in (_state, _county, _subaddresses, _leading_name, _number, _street_and_town):
+    steps = (_notes, _state, _county, _subaddresses, _leading_name, _number, _street_and_town)
+    for step in steps:
         found = [after for before in found for after in (step(before) if before.rest else [before])]
     found.sort(key=lambda reading: reading.cost)
-    best: list[CivicAddress] = []
+    best: list[tuple[float, CivicAddress]] = []
     for cost, _, values in found:
         address = CivicAddress(_in_order(values))
-        if cost <= found[0].cost + _MOST_EXTRA_COST and address not in best:
-            best.append(address)
+        extra = cost - found[0].cost
+        if extra <= _MOST_EXTRA_COST and all(address != other for _, other in best):
+            best.append((extra, address))
     return best[:_MOST_READINGS]
 
 
@@ -77,46 +90,51 @@ def parse_line(text: str) -> CivicAddress:
     return nena_form(next(iter(readings(text)), CivicAddress({})))
 
 
-def nena_form(reading: CivicAddress) -> CivicAddress:
-    """A reading with its street split by grammar, and its abbreviations spelled out."""
+def in_elements(reading: CivicAddress) -> CivicAddress:
+    """A reading with its street split by grammar, and every word still as it was typed."""
     values = dict(reading.values)
     values |= split_street(values.pop("A6", ""))
-    if zip4 := re.fullmatch(r"(\d{5})[- ]?(\d{4})", values.get("PC", "")):
-        values["PC"], values["PCE"] = zip4.groups()
+    return CivicAddress(_in_order(values))
+
+
+def nena_form(reading: CivicAddress) -> CivicAddress:
+    """A reading in its elements, with its abbreviations spelled out."""
+    values = in_elements(reading).values
+    if (parts := zip_and_extension(values.get("PC", "")))[1]:
+        values["PC"], values["PCE"] = parts
     state = values.get("A1", "")
     return CivicAddress({n: standard_form(n, v, state) for n, v in _in_order(values).items()})
 
 
 def address_text(address: CivicAddress) -> str:
     """One line for people."""
-    values = {name: value for name, value in address.values.items() if value}
-
-    def joined(*names: str) -> str:
-        return " ".join(values[name] for name in names if name in values)
-
-    def labelled(label: str, value: str) -> str:
-        words = value.split()
-        has_label = len(words) > 1 or (words and is_lone_unit(value) and len(value) > 2)
-        return value if not words or has_label else f"{label} {value.lstrip('#')}"
-
-    number = number_text(joined("HNP"), joined("HNO"), joined("HNS"))
-    number = number or labelled("Milepost", joined("MP"))
-    town = joined("A3")
+    values = address.values
+    get = values.get
+    number = number_text(get("HNP", ""), get("HNO", ""), get("HNS", ""))
+    town = get("A3", "")
     if town.lower() in ("", "unincorporated"):
-        town = joined("A4") or joined("PCN")
+        town = get("A4") or get("PCN", "")
     parts = (
-        joined("LMK") or joined("SITE"),
-        f"{number} {street_text(values)}".strip(),
-        joined("SUBSITE"),
-        labelled("Building", joined("BLD")),
-        labelled("Wing", joined("WING")),
-        labelled("Floor", joined("FLR")),
-        labelled("Unit", joined("UNIT") or joined("UNIT_PRETYPE", "UNIT_VALUE")),
-        labelled("Room", joined("ROOM")),
-        town or joined("A2"),
-        joined("A1", "PC"),
+        get("LMK") or get("SITE"),
+        f"{number or _labelled('Milepost', get('MP', ''))} {street_text(values)}".strip(),
+        get("SUBSITE"),
+        *(() if _SUBADDRESS.isdisjoint(values) else _subaddress_texts(values)),
+        town or get("A2"),
+        f"{get('A1', '')} {get('PC', '')}".strip(),
     )
     return ", ".join(filter(None, parts))
+
+
+def _subaddress_texts(values: dict[str, str]) -> list[str]:
+    unit = f"{values.get('UNIT_PRETYPE', '')} {values.get('UNIT_VALUE', '')}".strip()
+    values = values | {"UNIT": values.get("UNIT") or unit}
+    return [_labelled(label, values.get(name, "")) for name, label in _LABELS.items()]
+
+
+def _labelled(label: str, value: str) -> str:
+    words = value.split()
+    has_label = len(words) > 1 or (words and is_lone_unit(value) and len(value) > 2)
+    return value if not words or has_label else f"{label} {value.lstrip('#')}"
 
 
 def _in_order(values: dict[str, str]) -> dict[str, str]:
@@ -128,13 +146,17 @@ def _key(words: _Words) -> str:
 
 
 def _start(line: str) -> _Reading:
-    """Take what is beyond doubt: the country, the postal code and a milepost."""
+    """Take what is beyond doubt: the country, the postal code, a milepost and an aside."""
     values = {}
+    if (asides := _ASIDE.findall(line)) and _key((rest := _ASIDE.sub("", line),)):
+        values["LOC"], line = ", ".join(asides), rest.strip(" ,")
     if match := re.search(r"[ ,](u\.?s\.?a?|united states(?: of america)?|canada)$", line, re.I):
         before = line[: match.start() + 1].rstrip()
         certain = before.endswith(",") or _ZIP.search(before)
         if _key((match[1],)) in COUNTRIES and (certain or match[1].lower() != "canada"):
             values["country"], line = match[1], before.rstrip(" ,")
+    if (match := _ZIP_BEFORE_STATE.search(line)) and _key((match[2],)) in STATES:
+        line = f"{line[: match.start()]}, {match[2]} {match[1]}"
     if match := _ZIP.search(line) or _ZIP_LESS_ZERO.search(line):
         before = line[: match.start(1)].rstrip()
         last = "".join(before.split()[-1:])
@@ -150,6 +172,30 @@ def _start(line: str) -> _Reading:
     if len(parts) > 1 and split_number(" ".join(parts[0])):  # 12, Main Street
         parts[:2] = [parts[0] + parts[1]]
     return _Reading(0, tuple(parts), values)
+
+
+def _notes(reading: _Reading) -> Iterator[_Reading]:
+    """Take each part that only tells the way, such as "side entrance"."""
+    first, *others = reading.rest
+    notes = [part for part in others if _is_note(part) and not _holds_address(part)]
+    if others and _is_note(first) and not _numbers(first) and _holds_address(others[0]):
+        notes.insert(0, first)
+    if notes:
+        rest = tuple(part for part in reading.rest if part not in notes)
+        yield reading.then(0, rest, LOC=", ".join(map(" ".join, notes)))
+    yield reading.then(2 if notes else 0, reading.rest)
+
+
+def _is_note(words: _Words) -> bool:
+    keys = plain_words(" ".join(words))
+    if not keys or _is_bare_unit(words) or _subaddress_at(words)[1] == len(words):
+        return False
+    is_plain = len(keys) > 1 and PLAIN_WORDS.issuperset(keys)
+    return is_plain or keys[:2] == ["c", "o"] or not NOTE_WORDS.isdisjoint(keys)
+
+
+def _holds_address(words: _Words) -> bool:
+    return len(words) > 2 and bool(_numbers(words))
 
 
 def _state(reading: _Reading) -> Iterator[_Reading]:
@@ -211,19 +257,25 @@ def _subaddresses(reading: _Reading) -> Iterator[_Reading]:
 def _subaddress_at(words: _Words) -> tuple[str, int]:
     first, second = words[0], "".join(words[1:2])
     if first.startswith("#") and len(first) > 1:
-        return "UNIT", 1
+        return "UNIT", 1 + _is_lettered(words)
     if _ORDINAL.fullmatch(first) and unit_type(second) == "Floor":
         return "FLR", 2
     kind = unit_type(first)
     if kind and not is_lone_unit(first):
         is_word = kind in ("Apartment", "Unit", "Building") and second.isalnum()
         if is_word or _IDENTIFIER.fullmatch(second.lstrip("#")):
-            lettered = len(words) == 3 and second.isdigit() and re.fullmatch("[A-Za-z]", words[2])
-            return _SUBADDRESS_ELEMENTS.get(kind, "UNIT"), 3 if lettered else 2
+            return _SUBADDRESS_ELEMENTS.get(kind, "UNIT"), 2 + _is_lettered(words[1:])
     joined, identifier = split_unit(first)
     if joined and _IDENTIFIER.fullmatch(identifier) and not is_lone_unit(joined):
         return _SUBADDRESS_ELEMENTS.get(unit_type(joined) or "", "UNIT"), 1
     return "", 0
+
+
+def _is_lettered(words: _Words) -> bool:
+    """Whether a letter after a unit's number belongs to it, as in #2 A."""
+    letter = "".join(words[1:2])
+    is_letter = bool(re.fullmatch("[A-Za-z]", letter)) and not (words[2:] and direction(letter))
+    return is_letter and words[0].lstrip("#").isdigit()
 
 
 def _leading_name(reading: _Reading) -> Iterator[_Reading]:
@@ -231,9 +283,17 @@ def _leading_name(reading: _Reading) -> Iterator[_Reading]:
     first, *others = reading.rest
     if others and len(others[0]) > 1 and split_number(others[0][0]) and not _numbers(first):
         yield reading.then(0, tuple(others), LMK=" ".join(first))
-        yield reading.then(0.5, tuple(others))
-    else:
-        yield reading
+        return
+    yield reading
+    # With no comma, the words before the number may be a name or a unit.
+    for at in range(1, min(len(first) - 1, 7)):
+        if first[at].isdecimal() and "MP" not in reading.values:
+            lead, rest = first[:at], (first[at:], *others)
+            if _is_bare_unit(lead) and "UNIT" not in reading.values:
+                yield reading.then(4, rest, UNIT=lead[0])
+            elif not _numbers(first):
+                yield reading.then(3, rest, **{"LOC" if _is_note(lead) else "LMK": " ".join(lead)})
+            return
 
 
 def _numbers(words: _Words) -> list[tuple[int, tuple[str, int, str]]]:
@@ -248,7 +308,8 @@ def _number(reading: _Reading) -> Iterator[_Reading]:
     yield reading.then(7 if numbers else 0, reading.rest)
     for length, (prefix, number, suffix) in numbers:
         street = words[length:]
-        base = reading.then(0 if street else 5, (), HNO=str(number))
+        zeros = "0" * (bool(number) and words[0].startswith("0"))  # the data may have such a prefix
+        base = reading.then(0 if street else 5, (), HNO=f"{zeros}{number}")
         cost = 0.0
         if length > 1 and suffix and words[length - 1].endswith(suffix[-1]):
             apart = words[length - 1].isalpha()
@@ -276,7 +337,6 @@ def _number(reading: _Reading) -> Iterator[_Reading]:
 
 def _street_and_town(reading: _Reading) -> Iterator[_Reading]:
     words, *places = reading.rest
-    numbered = "HNO" in reading.values or "MP" in reading.values
     if places and "UNIT" not in reading.values and _is_bare_unit(places[0]):
         reading = reading.then(0, (), UNIT=" ".join(places.pop(0)))
     for cut in range(len(words), 0, -1):
@@ -284,16 +344,20 @@ def _street_and_town(reading: _Reading) -> Iterator[_Reading]:
         choices = [] if after and places else [(0.0, "", after)]
         if after[:1] and "UNIT" not in reading.values and _is_bare_unit(after[:1]):
             choices += [] if after[1:] and places else [(0.75, after[0], after[1:])]
-        street_cost = _street_cost(street) if choices else 0
+        if after and _is_note(after):
+            noted = reading.then(0, (), LOC=" ".join(after))
+            yield from _in_places(noted, street, [(), *places])
         for cost, unit, town in choices:
             cost += _town_cost(town, reading) if not places else 0
-            names = [" ".join(name) for name in (town, *places) if name]
-            located = reading.then(
-                cost, (), UNIT=unit, A3="".join(names[-1:]), A4=", ".join(names[:-1])
-            )
-            yield located.then(street_cost, (), A6=" ".join(street))
-            if not numbered:
-                yield located.then(0.9 + bool(town) / 2, (), LMK=" ".join(street))
+            yield from _in_places(reading.then(cost, (), UNIT=unit), street, [town, *places])
+
+
+def _in_places(reading: _Reading, street: _Words, places: list[_Words]) -> Iterator[_Reading]:
+    names = [" ".join(name) for name in places if name]
+    located = reading.then(0, (), A3="".join(names[-1:]), A4=", ".join(names[:-1]))
+    yield located.then(_street_cost(street), (), A6=" ".join(street))
+    if reading.values.keys().isdisjoint(("HNO", "MP", "LMK")):
+        yield located.then(0.9 + any(places[:1]) / 2, (), LMK=" ".join(street))
 
 
 def _is_bare_unit(words: _Words) -> bool:

@@ -1,6 +1,9 @@
 """Address numbers: a prefix, an integer and a suffix."""
 
 import re
+from typing import NamedTuple
+
+from lost_server.address.unit import split_unit
 
 _NUMBER = re.compile(
     r"""(?P<prefix> [NSEW]\ ?\d{1,4}[\ -]?[NSEW] | \d{1,3}[NSEW] | [A-Z] | [NS][EW] )?? [\ -]?
@@ -11,6 +14,45 @@ _NUMBER = re.compile(
         )?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
+_CARDINALS = ("N", "S", "E", "W")
+_HYPHENATED = re.compile(r"(\d{1,6}) ?[-\u2013] ?(\d{1,6})(\D.*)?", re.ASCII)
+_UNIT_IN_FRONT = re.compile(r"(.*?\w)[ ,/-]+(\d{1,9}[A-Z]?)", re.ASCII | re.IGNORECASE)
+
+
+class Number(NamedTuple):
+    """One way to read an address number."""
+
+    prefix: str
+    number: int
+    suffix: str = ""
+    unit: str = ""  # that stood in front of it
+    directional: str = ""  # that belongs to the street, as in 195N 500W
+
+
+def possible_numbers(prefix: str, text: str, suffix: str) -> list[Number]:
+    """Every way to read HNP, HNO and HNS. Only the data can tell which is meant."""
+    if suffix.startswith("-"):
+        text, suffix = text + suffix, ""
+    found = []
+    if parts := split_number(text):
+        found.append(own := Number(prefix or parts[0], parts[1], suffix or parts[2]))
+        if text.startswith("0") and own.number and not own.prefix:  # Portland's 0123 is not 123
+            found.append(own._replace(prefix="0"))
+        if own.prefix.upper() in _CARDINALS:
+            found.append(own._replace(prefix="", directional=own.prefix))
+        elif own.suffix.upper() in _CARDINALS:
+            found.append(own._replace(suffix="", directional=own.suffix))
+    if not prefix and (match := _HYPHENATED.fullmatch(text)):
+        first, second, rest = match[1], match[2], suffix or (match[3] or "").strip(" -")
+        zeros = second.removesuffix(str(int(second)))
+        # Queens' 194-03 is stored with the prefix 194-0 or 194-, or as 19403.
+        found += [Number(f"{first}-{each}", int(second), rest) for each in {zeros: 0, "": 0}]
+        found.append(Number("", int(first + second), rest))
+    if match := _UNIT_IN_FRONT.fullmatch(text):
+        is_unit = any(map(str.isdigit, match[1])) or len(split_unit(match[1])[1]) == 1
+        if is_unit and (last := split_number(match[2])):
+            found.append(Number(prefix, last[1], suffix or last[2], match[1]))
+    return found
 
 
 def split_number(text: str) -> tuple[str, int, str] | None:

@@ -13,31 +13,49 @@ _TRAVEL = {"nb": "northbound", "sb": "southbound", "eb": "eastbound", "wb": "wes
 _HIGHWAY_TYPES = frozenset(HIGHWAY_WORDS.values())
 _TYPES = frozenset(vocabulary.STREET_TYPE_WORDS.values()) | _HIGHWAY_TYPES
 _PHRASE_STARTS = frozenset(phrase[0] for phrase in HIGHWAY_WORDS)
+_JOINING = _PHRASE_STARTS | TENS.keys()
 _LONGEST_PHRASE = max(map(len, HIGHWAY_WORDS))
 _ONLY_BEFORE_NUMBER = {("i",), ("us",), ("ch",), ("sh",), ("f", "m")}
 _FOREIGN_TYPES = {"rue", "calle", "camino", "paseo", "avda", "via"}
 _ROUTE_TYPES = {"hwy", "rte", "ave", "rd", "ln", "loop", "spur"}
 _PRE_MODIFIERS = {"Old", "Business", "Alternate", "Bypass"}
+_STATE_CODES = "|".join(sorted(set(vocabulary.STATES.values())))
+_STATE_STARTS = frozenset(name.split()[0] for name in vocabulary.STATES)
 
-_ORDINAL = re.compile(r"(\d+)(?:st|nd|rd|th)")
-_JOINED_ROUTE = re.compile(r"\b(I|IH|US|USH|STH|SH|SR|CR|CTH|FM|RM|HWY|RTE?)-?(?=\d)", re.I)
+_ORDINAL = re.compile(r"0*(\d+)(?:st|nd|rd|th)?")
+_JOINED_DIRECTION = re.compile(r"\b(\d+)(?=[NSEW]\b)", re.I)  # Utah's 500W
+_JOINED_ROUTE = re.compile(
+    rf"\b(I|IH|US|USH|STH|SH|SR|CR|CTH|FM|RM|HWY|RTE?|{_STATE_CODES})-?(?=\d+[A-Z]?\b)", re.I
+)
 _ROUTE = re.compile(r"\d[\w/&.-]*|[a-z]{1,2}|([a-z])\1\1|[a-z]{1,2}-?\d+")
 
 
 def street_words(text: str) -> tuple[str, ...]:
     """Words that are equal for all ways to write one street, but for its directions."""
-    words = [_canonical(word) for word in plain_words(_JOINED_ROUTE.sub(r"\1 ", text))]
+    return tuple([word for word, _ in written_words(text)])
+
+
+def written_words(text: str) -> list[tuple[str, str]]:
+    """Each of the `street_words`, and the letters that it was written with."""
+    if not text.replace(" ", "").isalpha():
+        text = _JOINED_DIRECTION.sub(r"\1 ", _JOINED_ROUTE.sub(r"\1 ", text))
+    written = plain_words(text)
+    words = list(map(_canonical, written))
+    if _JOINING.isdisjoint(words[:-1]) and _STATE_STARTS.isdisjoint(written[:-1]):
+        return list(zip(words, written, strict=True))
     result = []
     at = 0
     while at < len(words):
         word, length = words[at], 1
-        if word in _PHRASE_STARTS and (phrase := _highway_at(words, at)):
+        if word in _PHRASE_STARTS and (phrase := _numbered_highway_at(words, at)):
             word, length = HIGHWAY_WORDS[phrase], len(phrase)
+        elif written[at] in _STATE_STARTS and (named := _state_highway_at(written, at)):
+            word, length = "sth", named
         elif word in TENS and at + 1 < len(words) and re.fullmatch("[1-9]", words[at + 1]):
             word, length = str(TENS[word] + int(words[at + 1])), 2
-        result.append(word)
+        result.append((word, written[at] if length == 1 else "".join(written[at : at + length])))
         at += length
-    return tuple(result)
+    return result
 
 
 def direction(word: str) -> str | None:
@@ -59,7 +77,7 @@ def is_route(word: str) -> bool:
 def street_text(values: Mapping[str, str]) -> str:
     """The whole street name of an address."""
     whole = "" if values.get("RD") else values.get("A6")
-    return whole or " ".join(values[name] for name in STREET_ORDER if values.get(name))
+    return whole or " ".join(filter(None, map(values.get, STREET_ORDER)))
 
 
 def split_street(text: str) -> dict[str, str]:
@@ -98,8 +116,29 @@ def _canonical(word: str) -> str:
         return known
     if word in ORDINALS:
         return str(ORDINALS[word])
-    ordinal = _ORDINAL.fullmatch(word)
+    ordinal = word[:1].isdigit() and _ORDINAL.fullmatch(word)
     return ordinal[1] if ordinal else word
+
+
+def _numbered_highway_at(words: Sequence[str], at: int) -> tuple[str, ...]:
+    """Only before a route: Bay State Road is no state road."""
+    phrase = _highway_at(words, at)
+    end = at + len(phrase)
+    return phrase if end < len(words) and _names_route(words[end]) else ()
+
+
+def _state_highway_at(written: Sequence[str], at: int) -> int:
+    """How many words name a state's highway, as in TX 6 and New York Route 9."""
+    if not all(direction(word) or word in MODIFIERS for word in written[:at]):
+        return 0
+    for end in (at + 2, at + 1):
+        if (state := " ".join(written[at:end])) in vocabulary.STATES:
+            rest = list(map(_canonical, written[end:]))
+            kind = len(_highway_at(rest, 0)) or int(rest[:1] in (["hwy"], ["rte"]))
+            route = "".join(written[end + kind : end + kind + 1])
+            if re.fullmatch(r"\d+[a-z]?", route) and (kind or not direction(state)):  # not NE 5
+                return end + kind - at
+    return 0
 
 
 def _highway_at(words: Sequence[str], at: int) -> tuple[str, ...]:

@@ -74,6 +74,7 @@ State Route,sr,st route; State Road,staterd,st road
 County Highway,cth,ch,co hwy,cty hwy,cnty hwy
 County Trunk Highway,cth,county trunk,cty tk,co trunk,cty trunk,cty trunk hwy
 County Road,cr,co road,cty road,cnty road; County Route,corte,co route,cty route
+Town Highway,townhwy,town hwy
 Township Road,twprd,twp road; Farm to Market Road,fm,fm road,farm to market,f m,f m road,farm road
 Ranch to Market Road,rm,rm road,ranch to market; Private Road,pvtrd,pvt road
 Forest Service Road,fsr,fs road,usfs road
@@ -86,6 +87,12 @@ def _phrase(form: str) -> tuple[str, ...]:
 
 HIGHWAY_NAMES = {_phrase(form): name for form, name in _spelled_out(_HIGHWAYS).items()}
 HIGHWAY_WORDS = {_phrase(form): word for form, word in _canonical(_HIGHWAYS).items()}
+# Who keeps the road. A highway and a route of one state are the same road by two names.
+HIGHWAY_SYSTEMS = {word: word for word in HIGHWAY_WORDS.values()} | {
+    **dict.fromkeys(("ushwy", "usrte"), "us"),
+    **dict.fromkeys(("sth", "sr", "staterd"), "state"),
+    **dict.fromkeys(("cth", "cr", "corte"), "county"),
+}
 
 DIRECTIONS = _spelled_out("""
 North,n; South,s; East,e; West,w; Northeast,ne; Northwest,nw; Southeast,se; Southwest,sw
@@ -104,6 +111,20 @@ Basement,bsmt; Front,frnt; Rear; Lower,lowr; Upper,uppr; Penthouse,ph; Lobby,lbb
 # These need no number or letter after them.
 LONE_UNIT_TYPES = frozenset(
     {"Basement", "Front", "Rear", "Lower", "Upper", "Penthouse", "Lobby", "Side", "Office"}
+)
+# Words that tell a responder the way, and that no town's name holds.
+NOTE_WORDS = frozenset(
+    """entrance entry exit door doorway stairs stairwell upstairs downstairs elevator hallway
+    basement lobby floor garage driveway parking sidewalk porch backyard buzzer buzz bell code attn
+    attention box pobox behind beside near nearby opposite across outside inside next between
+    from please call ask""".split()  # noqa: SIM905
+)
+# These do too when there are no others: "blue house", but not Front Royal.
+PLAIN_WORDS = frozenset(
+    """front back rear side left right top bottom main first second last north south east west the
+    a at in on of by to c o up down end corner house home building office store shop barn shed yard
+    lot gate dock desk area trailer red blue green yellow white grey gray brown black
+    brick""".split()  # noqa: SIM905
 )
 
 _US_STATES = """
@@ -125,6 +146,7 @@ QC,Quebec; SK,Saskatchewan; YT,Yukon
 STATES = _spelled_out(_US_STATES + _PROVINCES)
 PROVINCE_CODES = frozenset(_spelled_out(_PROVINCES).values())
 WITHOUT_COUNTIES = PROVINCE_CODES | {"AK", "DC", "PR", "GU", "VI", "AS", "MP"}
+WITH_INDEPENDENT_CITIES = frozenset({"MD", "MO", "NV", "VA"})
 COUNTRIES = _spelled_out("US,usa,united states,united states of america; CA,can,canada")
 
 _ORDINALS = """first,second,third,fourth,fifth,sixth,seventh,eighth,ninth,tenth,eleventh,twelfth,\

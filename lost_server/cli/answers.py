@@ -25,7 +25,13 @@ def print_answer(query: Query, answer: Answer, trace: list[str] | None) -> None:
     print(*map(printable, lines), sep="\n")
 
 
-def answer_json(answer: Answer, trace: list[str] | None) -> dict[str, object]:
+def unused_words(query: Query) -> str:
+    """Of an address, those that only tell a responder the way."""
+    location = query.location if isinstance(query, FindService) else None
+    return location.values.get("LOC", "") if isinstance(location, CivicAddress) else ""
+
+
+def answer_json(query: Query, answer: Answer, trace: list[str] | None) -> dict[str, object]:
     warnings = answer.warnings if isinstance(answer, Found | ServiceList) else ()
     result: dict[str, object] = {
         "mappings": [
@@ -44,6 +50,8 @@ def answer_json(answer: Answer, trace: list[str] | None) -> dict[str, object]:
         result["services"] = answer.services
     if isinstance(answer, Found) and (validation := answer.validation):
         result |= {name: getattr(validation, name) for name in ("valid", "invalid", "unchecked")}
+    if unused := unused_words(query):
+        result["unused"] = unused
     if trace is not None:
         result["explanation"] = trace
     return result
@@ -76,6 +84,8 @@ def _found(query: Query, found: Found) -> Iterator[str]:
         yield f"{mapping.display_name}  {' '.join(mapping.uris)}  ({mapping.service})"
     if isinstance(query, FindService) and isinstance(query.location, CivicAddress):
         yield f"For {address_text(query.location)}"
+        if unused := unused_words(query):
+            yield f'Not used: "{unused}"'
     validation = found.validation
     if validation and validation.invalid:
         elements = " ".join(validation.invalid)

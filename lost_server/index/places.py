@@ -1,11 +1,12 @@
 """The distinct places of a layer: each combination of country, state, county and community."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.forms import county_parts, standard_form
 from lost_server.address.text import fold
+from lost_server.address.vocabulary import WITH_INDEPENDENT_CITIES
 from lost_server.index.arrays import ArrayReader
 from lost_server.index.vocabulary import NOTHING, exact_keys
 from lost_server.model.civic import ELEMENTS, Part
@@ -46,17 +47,20 @@ class Places:
         if place not in self._values:
             stored = self._stored[place]
             self._values[place] = {
-                element: standard_form(element, value, self._state(stored))
+                element: self._forms(element, place)[0]
                 for element, value in zip(PLACE_ELEMENTS, stored, strict=True)
                 if value and (element, fold(value)) != ("A3", "unincorporated")
             }
         return self._values[place]
 
+    def county(self, place: int) -> str:
+        """Its A2 as stored, but that an independent city always says so."""
+        state, county = self._stored[place][1:3]
+        is_bare_city = (state, county) in self._cities and not county_parts(county)[1]
+        return f"{county} City" if is_bare_city else county
+
     def matching(self, element: str, keys: Iterable[str]) -> frozenset[int]:
         return NOTHING.union(*(self._exact[element].get(key, NOTHING) for key in keys))
-
-    def resembling(self, element: str, value: str) -> frozenset[int]:
-        return self._loose[element].get(loose_form(element, value), NOTHING)
 
     @cached_property
     def silent_on(self) -> dict[str, frozenset[int]]:
@@ -67,18 +71,17 @@ class Places:
         }
 
     @cached_property
-    def _exact(self) -> PlacesByKey:
-        return self._by_key(exact_keys)
+    def _cities(self) -> set[tuple[str, str]]:
+        """The A2 values that are independent cities: their one municipality has their name."""
+        towns = defaultdict(set)
+        for _, state, county, town, *_ in self._stored:
+            if standard_form("A1", state) in WITH_INDEPENDENT_CITIES:
+                towns[state, county].add(county_parts(town)[0])
+        parts = {key: county_parts(key[1]) for key in towns}
+        return {k for k, (name, kind) in parts.items() if kind != "county" and towns[k] == {name}}
 
     @cached_property
-    def _loose(self) -> PlacesByKey:
-        return self._by_key(
-            lambda element, value, state: {
-                loose_form(element, key) for key in exact_keys(element, value, state)
-            }
-        )
-
-    def _by_key(self, keys_of: Callable[[str, str, str], set[str]]) -> PlacesByKey:
+    def _exact(self) -> PlacesByKey:
         by_key: PlacesByKey = {}
         for position, element in enumerate(PLACE_ELEMENTS):
             by_value = defaultdict(list)
@@ -86,11 +89,18 @@ class Places:
                 by_value[stored[position], stored[1]].append(place)
             found: dict[str, list[int]] = defaultdict(list)
             for (value, _), places in by_value.items():
-                for key in keys_of(element, value, self._state(self._stored[places[0]])):
+                forms = map(fold, (value, *self._forms(element, places[0])))
+                for key in exact_keys(element, value) if element == "A3" else set(forms):
                     found[key] += places
             by_key[element] = {key: frozenset(places) for key, places in found.items()}
         return by_key
 
-    @staticmethod
-    def _state(stored: list[str]) -> str:
-        return standard_form("A1", stored[1])
+    def _forms(self, element: str, place: int) -> tuple[str, ...]:
+        """An element in NENA form, and then any other way to spell it out."""
+        stored = self._stored[place]
+        value = stored[PLACE_ELEMENTS.index(element)]
+        if element == "A2" and (stored[1], value) in self._cities:
+            return (value,)  # the City of Richmond is not Richmond County
+        if element == "A2" and fold(value).endswith(" city"):
+            return value, f"{value} County"  # James City County
+        return (standard_form(element, value, stored[1]),)

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +23,26 @@ from lost_server.index.vocabulary import Column
 from lost_server.model.civic import ELEMENT, STREET_ORDER
 
 NO_NUMBER = -1
-MAILED_AS = ("PCN", "MSAGComm")  # the communities that people give for a municipality
 BOTH = 2  # a side's parity: 0 even, 1 odd
 
-Spot = tuple[float, float, int]  # longitude, latitude, and the records that it stands for
+
+class Sample(NamedTuple):
+    """One position that stands for many records."""
+
+    longitude: float
+    latitude: float
+    records: int
+    locality: int
+
+
+class StoredLocality(NamedTuple):
+    """The records of one place that get their mail alike."""
+
+    place: int
+    records: int
+    postal_code: str
+    postal_town: str
+    msag_community: str
 
 
 class Records(ABC):
@@ -46,6 +63,7 @@ class Records(ABC):
             [(e, c.codes, c.written) for e, c in columns.items() if e in ELEMENT and c.is_used]
             for columns in (self.columns, self.street_columns)
         )
+        self._number_parts = [codes for e, codes, _ in self._forms if e in ("HNP", "HNS")]
         self.place_of = arrays.scalars(f"{name}.street.place")
         self.streets_in = arrays.runs(f"{name}.place.streets")
         self._name_starts = arrays.scalars(f"{name}.street.name_starts")
@@ -56,6 +74,7 @@ class Records(ABC):
         self._whole_from = arrays.scalars(f"{name}.street.whole_from")
         self._last_change = arrays.scalars(f"{name}.street.last_change")
         self.street_of = arrays.scalars(f"{name}.street_of")
+        self.locality_of = arrays.scalars(f"{name}.locality_of")
         self.feature_of = arrays.scalars(f"{name}.feature_of")
         self.effective = arrays.scalars(f"{name}.effective")
         self.expire = arrays.scalars(f"{name}.expire")
@@ -94,7 +113,6 @@ class Records(ABC):
         """Read now what the first queries would."""
         places = self.live_places(self.era(time))
         self.places.matching("A1", [""])
-        self.places.resembling("A1", "")
         self.streets_named("", places, time)
         self.names.called("", places)
 
@@ -147,10 +165,8 @@ class Records(ABC):
         own = self.columns[column].codes
         return [row for row in self.rows(street) if own[row] in codes and self.is_live(row, time)]
 
-    def places_with(self, column: str, codes: frozenset[int]) -> frozenset[int]:
-        """Where one of these codes of a MAILED_AS column occurs."""
-        places = self._arrays.runs(f"{self._name}.{column}.places")
-        return frozenset(place for code in codes for place in places[code])
+    def localities(self) -> list[StoredLocality]:
+        return [StoredLocality(*row) for row in self._arrays.json(f"{self._name}.localities")]
 
     def place(self, row: int) -> int:
         place: int = self.place_of[self.street_of[row]]
@@ -168,6 +184,10 @@ class Records(ABC):
     def field(self, row: int, name: str) -> str:
         """An element, or a legacy field such as ESN, as stored."""
         return self.columns[name].value(row) if name in self.columns else ""
+
+    def has_number_parts(self, row: int) -> bool:
+        """Whether the number has a prefix or a suffix."""
+        return bool(self._number_parts) and any(codes[row] for codes in self._number_parts)
 
     def street_values(self, street: int) -> dict[str, str]:
         """A street's place and name in NENA form, less the empty elements."""
@@ -187,19 +207,19 @@ class Records(ABC):
                 values[element] = written(code)
         return values
 
-    def spots(self, level: str, keys: Iterable[int], time: float) -> list[Spot]:
-        """A few positions that route as all records of these streets or places do."""
+    def samples(self, level: str, key: int, time: float) -> list[Sample]:
+        """A few positions that route as all records of a street or a locality do."""
         starts, samples = self._samples[level]
+        rows = samples[starts[key] : starts[key + 1]].tolist()
         return [
-            (x, y, int(count))
-            for key in keys
-            for x, y, count, effective, expire in samples[starts[key] : starts[key + 1]].tolist()
+            Sample(x, y, int(count), int(locality))
+            for x, y, count, locality, effective, expire in rows
             if effective <= time < expire
         ]
 
     @cached_property
     def _samples(self) -> dict[str, tuple[memoryview, np.ndarray]]:
-        names = {level: f"{self._name}.{level}.samples" for level in ("street", "place")}
+        names = {level: f"{self._name}.{level}.samples" for level in ("street", "locality")}
         return {
             level: (self._arrays.scalars(f"{name}.starts"), self._arrays.array(name))
             for level, name in names.items()
@@ -290,8 +310,19 @@ class RoadSides(Records):
             arrays.scalars(f"sides.{column}")
             for column in ("low", "high", "parity", "descends", "side", "validates")
         )
+        # By street, the same street among the address points, or -1.
+        self.twin = arrays.scalars("sides.street.twin")
         self._rows_of_road = arrays.runs("sides.of_road")
         self.centerlines = Centerlines(*(arrays.array(f"roads.{f}") for f in Centerlines._fields))
+
+    def warm(self, time: float) -> None:
+        super().warm(time)
+        _ = self.keys_without_points
+
+    @cached_property
+    def keys_without_points(self) -> frozenset[str]:
+        """The names proper of the streets that have no twin."""
+        return self.names.keys_of(self._arrays.array("sides.street.twin") < 0)
 
     def _ever_numbered(self, street: int, number: int) -> list[int]:
         start, high, parity = self._starts[street], self.high, self.parity

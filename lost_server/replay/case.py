@@ -46,12 +46,12 @@ class Case:
     note: str = ""
     problem: str = ""  # why it cannot be read
 
-    def request(self, read_line: Callable[[str, float | None], CivicAddress]) -> bytes:
+    def request(self, read_line: Callable[[str, FindService], CivicAddress]) -> bytes:
         question = self.question
         if isinstance(question, bytes):
             return question
         if self.line and isinstance(question.location, CivicAddress):
-            values = read_line(self.line, question.as_of).values | question.location.values
+            values = read_line(self.line, question).values | question.location.values
             question = question._replace(location=CivicAddress(values))
         return write_query(question)
 

@@ -9,7 +9,7 @@ from lost_server.client.http import LostClient, Reply
 from lost_server.model.answers import Answer, Failure
 from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import LostError, Problem
-from lost_server.model.queries import ListServices
+from lost_server.model.queries import FindService, ListServices
 from lost_server.wire.document import MEDIA_TYPE
 from lost_server.wire.requests import read_query, write_query
 from lost_server.wire.responses import read_answer, write_answer
@@ -26,8 +26,12 @@ class LocalTarget:
     def __init__(self, router: "Router") -> None:
         self._router = router
 
-    def read_line(self, text: str, as_of: float | None) -> CivicAddress:
-        return self._router.read_line(text, max(time.time(), as_of or 0))
+    def read_line(self, text: str, question: FindService) -> CivicAddress:
+        """LoST validates only a whole address, so for that the data supplies what was left out."""
+        router, when = self._router, max(time.time(), question.as_of or 0)
+        if question.validate and router.gazetteer.layers:
+            return router.check_line(text, when).judged
+        return router.read_line(text, when)
 
     async def post(self, body: bytes) -> Reply:
         answer: Answer
@@ -53,7 +57,7 @@ class RemoteTarget:
         self._answers = 0
         self._probing = asyncio.Lock()
 
-    def read_line(self, text: str, as_of: float | None) -> CivicAddress:
+    def read_line(self, text: str, question: FindService) -> CivicAddress:
         return parse_line(text)
 
     async def post(self, body: bytes) -> Reply:

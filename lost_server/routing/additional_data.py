@@ -5,7 +5,7 @@ from lost_server.index.records import AddressPoints
 from lost_server.model.answers import Mapping
 from lost_server.model.civic import CivicAddress
 from lost_server.model.shapes import Point
-from lost_server.routing.civic.gazetteer import Gazetteer
+from lost_server.routing.civic.gazetteer import Gazetteer, sure_record
 from lost_server.routing.civic.nearest import nearest_point
 from lost_server.routing.civic.validating import Candidate, written
 from lost_server.routing.geodetic.footprint import centre_of
@@ -25,8 +25,8 @@ def additional_data(
         centre: Point = centre_of(where.location)
         near = nearest_point(points, centre, settings.routing.additional_data_radius, where.time)
         candidates = [near.candidate] if near else []
-    elif where.placement and not (where.placement.doubt or where.placement.rivals):
-        candidates = where.placement.candidates
+    elif where.resolution and (reading := sure_record(where.resolution)):
+        candidates = reading.candidates
     uris = {points.data_uri(each.row) if each.records is points else "" for each in candidates}
     if len(uris) != 1 or not (uri := uris.pop()):
         return None

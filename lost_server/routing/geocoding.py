@@ -6,6 +6,8 @@ from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import FindService, Location
 from lost_server.model.shapes import Point
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Located
+from lost_server.routing.civic.reasons import reason
+from lost_server.routing.civic.weights import FORGIVEN
 from lost_server.routing.geodetic.footprint import centre_of
 from lost_server.routing.router import Router
 
@@ -51,10 +53,13 @@ def need_addresses(router: Router) -> None:
 def _why_not(router: Router, address: CivicAddress, time: float) -> str:
     gazetteer = router.gazetteer
     verdict = gazetteer.validator.judge(address.values, time)
-    placement = gazetteer.place(verdict, time)
-    if placement.candidates:
-        return placement.doubt or "The address fits more than one place. Give more of it."
-    if not (placement.spots or placement.area):
-        return placement.rule
-    reason = gazetteer.validation(verdict, time, similar=False, minimum=False).reason
-    return reason or "The address names no one place."
+    resolution = gazetteer.resolve(address.values, time, verdict)
+    lead = resolution.lead
+    if lead is None:
+        return resolution.why_outside()
+    if lead.fits or resolution.valid:
+        return "The address fits more than one place. Give more of it."
+    faults = "; ".join(fault.text for fault in lead.faults if fault.gravity > FORGIVEN)
+    likeliest = f"The likeliest reading is {resolution.title(lead)}{': ' * bool(faults)}{faults}."
+    verdict = gazetteer.validator.judge(address.values, time, minimum=False)
+    return f"{reason(verdict, verdict.invalid())} {likeliest}".strip()

@@ -9,16 +9,16 @@ from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.civic.gazetteer import Gazetteer
-from lost_server.routing.civic.placing import Placement, explain, spots_in, spots_of
+from lost_server.routing.civic.readings import Kind, Resolution
 from lost_server.routing.civic.validating import Verdict
+from lost_server.routing.civic.weights import CONTRADICTED, gravity_of
 from lost_server.routing.geodetic.atlas import Atlas
 from lost_server.routing.referral import CivicCoverage, child_for_shape
 from lost_server.routing.route import Hit, Route, Trace
+from lost_server.routing.shares import Shares
 from lost_server.settings.document import Settings
 
 _MOST_ROUTES = 256  # clients choose the URNs
-_MOST_AREAS = 4096
-_HAS_RIVAL = "The address fits a point, but also a range of another street or town elsewhere."
 
 
 class Whereabouts(NamedTuple):
@@ -26,13 +26,9 @@ class Whereabouts(NamedTuple):
 
     location: Location
     time: float
-    verdict: Verdict | None = None
-    placement: Placement | None = None
+    verdict: Verdict | None = None  # unless routing had no need of it
+    resolution: Resolution | None = None
     until: float = math.inf  # when that may change
-
-    @property
-    def is_placed(self) -> bool:
-        return bool(self.placement and (self.placement.spots or self.placement.area))
 
 
 class Locator:
@@ -41,7 +37,7 @@ class Locator:
         self._settings = settings
         self.atlas = Atlas(index)
         self.routes: dict[str, Route] = {}  # by URN, for the time last asked about
-        self._area_hits: dict[tuple[object, ...], Hit | None] = {}
+        self._shares = Shares()
 
     @cached_property
     def gazetteer(self) -> Gazetteer:
@@ -60,63 +56,37 @@ class Locator:
             route = self.routes[urn] = Route(urn, time, self.atlas, self._settings)
         return route
 
-    def whereabouts(
-        self, location: Location, time: float, trace: Trace = None, verdict: Verdict | None = None
-    ) -> Whereabouts:
-        """`verdict` spares judging an address twice."""
+    def whereabouts(self, location: Location, time: float) -> Whereabouts:
         if not isinstance(location, CivicAddress):
             check_shape(location)
             return Whereabouts(location, time)
         gazetteer = self.gazetteer
         if not gazetteer.layers:
             return Whereabouts(location, time)
-        verdict = verdict or gazetteer.validator.judge(location.values, time)
-        placement = gazetteer.place(verdict, time)
-        if trace is not None:
-            trace += explain(placement)
+        verdict = gazetteer.judge_for_routing(location.values, time)
+        resolution = gazetteer.resolve(location.values, time, verdict)
         until = gazetteer.until(time)
         if self._civic_coverage:
             until = min(until, self._civic_coverage.until(time))
-        return Whereabouts(location, time, verdict, placement, until)
+        return Whereabouts(location, time, verdict, resolution, until)
 
     def hit(self, route: Route, where: Whereabouts, trace: Trace = None) -> Hit | None:
         """None if the location is outside the route's coverage."""
         if not isinstance(where.location, CivicAddress):
             return route.locate(where.location, trace)
-        placement = where.placement
-        if placement is None or not where.is_placed:
-            return None
-        if placement.area is None:
-            hit = route.among(placement.spots, trace)
-        elif trace is not None:
-            hit = route.among(spots_in(placement.area, where.time), trace)
-        else:  # a whole state has thousands of spots
-            key = (route, where.until, *placement.area.items())
-            if key not in self._area_hits:
-                if len(self._area_hits) >= _MOST_AREAS:
-                    self._area_hits.clear()
-                self._area_hits[key] = route.among(spots_in(placement.area, where.time))
-            hit = self._area_hits[key]
-        if hit and placement.rivals and not hit.doubt:
-            others = route.among(spots_of(placement.rivals) + placement.spots)
-            if others is None or others.doubt or others.agencies[0] != hit.agencies[0]:
-                hit = hit._replace(doubt=_HAS_RIVAL)
-                if trace is not None:
-                    trace.append(_HAS_RIVAL)
-        if trace is not None and placement.doubt:
-            trace.append(placement.doubt)
-        if hit and placement.doubt:
-            return hit._replace(doubt=f"{placement.doubt} {hit.doubt}".strip())
-        return hit
+        return where.resolution and self._shares.hit(route, where.resolution, where.time, trace)
 
     def child(self, route: Route, where: Whereabouts) -> str | None:
         """The server below this one that answers for the location."""
         name = self._settings.server.name
         if not isinstance(where.location, CivicAddress):
             return child_for_shape(route, where.location, name)
-        placement = where.placement
-        if route.coverage and placement and placement.candidates and not placement.doubt:
-            names = {child_for_shape(route, Point(y, x), name) for x, y, _ in placement.spots}
+        resolution = where.resolution
+        lead = resolution and resolution.lead
+        if resolution and lead and not resolution.valid and gravity_of(lead.faults) == CONTRADICTED:
+            lead = None
+        if route.coverage and lead and lead.spots:
+            names = {child_for_shape(route, Point(y, x), name) for x, y, _ in lead.spots}
             if len(names) == 1 and (found := names.pop()):
                 return found
         areas = self._civic_coverage
@@ -124,5 +94,5 @@ class Locator:
         if not area or area.server.lower() == name.lower():
             return None
         # A state's name alone does not take away an address that we hold.
-        is_ours = placement and where.is_placed and not placement.doubt
+        is_ours = resolution and lead and (lead.kind is Kind.RECORD or resolution.place.is_located)
         return None if is_ours and not area.values.keys() & {"A2", "A3"} else area.server

@@ -7,7 +7,7 @@ from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.services import NOT_IMPLEMENTED_URI, family, is_sos
 from lost_server.model.shapes import Point, Polygon
-from lost_server.routing.civic.placing import spots_of
+from lost_server.routing.civic.gazetteer import sure_record
 from lost_server.routing.civic.validating import in_order, written
 from lost_server.routing.geodetic.boundaries import Boundaries
 from lost_server.routing.locator import Locator, Whereabouts
@@ -99,17 +99,17 @@ class Mappings:
 
     def _civic_boundary(self, hit: Hit, route: Route, where: Whereabouts) -> Boundary | None:
         """The address itself, provided that all it covers, such as 12½ under 12, routes alike."""
-        if not where.placement or not where.placement.candidates:
+        reading = where.resolution and sure_record(where.resolution)
+        if not reading:
             return None
-        record = written(where.placement.candidates[0], {})
+        record = written(reading.candidates[0], {})
         values = {name: v for name, v in record.items() if ELEMENT[name].part in _BOUNDING_PARTS}
         if not values.keys() & {"HNO", "MP"}:
             return None
         covered = self._locator.gazetteer.covered_by(values, where.time)
-        others = route.among(spots_of(covered)) if covered else None
-        if others and not others.doubt and others[:2] == hit[:2]:
-            return in_order(values)
-        return None
+        others = {route.at_address(*each.position()) for each in covered}
+        is_alike = all(other and not other.doubt and other[:2] == hit[:2] for other in others)
+        return in_order(values) if others and is_alike else None
 
 
 def _warnings(standin: Standin, asked: str, doubt: str) -> tuple[Notice, ...]:

@@ -1,22 +1,20 @@
 """Civic addresses to MSAG addresses and back, by the legacy fields of points and roads."""
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
 
 from lost_server.address import msag
 from lost_server.address.forms import loose_form
 from lost_server.address.line import address_text
 from lost_server.address.msag import MsagAddress, Reading
-from lost_server.address.street import street_words
+from lost_server.address.street_names import possible_names
 from lost_server.index.records import NO_NUMBER, Records
 from lost_server.model.civic import ELEMENT, STREET_ORDER, CivicAddress, Part
 from lost_server.model.errors import LostError, Problem
-from lost_server.routing.civic.forgiving import sought_in
+from lost_server.routing.civic.search import sought_in
 from lost_server.routing.civic.validating import Candidate, in_order
 from lost_server.routing.geocoding import need_addresses, record_at
 from lost_server.routing.router import Router
 
-_MOST_STREET_WORDS = 12
 _MOST_NAMED = 5
 
 
@@ -32,9 +30,9 @@ def to_msag(router: Router, address: CivicAddress, time: float) -> MsagAddress:
         forms = {form for each in namesakes if (form := _msag_form(each))}
     if len(forms) != 1:
         raise _not_found(f"The address is {record}, which lacks LSt_Name or MSAGComm.")
-    sought = sought_in(address.values)
+    numbers = [number for _, number in sought_in(address.values) if number]
     own = found.records.field(found.row, "HNS")
-    sent = sought.values.get("HNS", "") if sought.number == found.number else own
+    sent = next((each.suffix for each in numbers if each.number == found.number), own)
     return forms.pop()._replace(suffix=own if _is_same("HNS", own, sent) else sent)
 
 
@@ -83,16 +81,10 @@ def _numbered(records: Records, address: MsagAddress, time: float) -> Iterator[C
 
 
 def _streets(records: Records, name: str, time: float) -> list[int]:
-    """All that the name might be. Its words can mean something else across the parts' edges."""
-    words = name.split()[:_MOST_STREET_WORDS]
-    spellings = {
-        tuple(
-            w for part in (words[:a], words[a:b], words[b:]) for w in street_words(" ".join(part))
-        )
-        for a, b in combinations_with_replacement(range(len(words) + 1), 2)
-    }
+    """All that the name might be."""
     places = records.live_places(records.era(time))
-    return sorted({fit.street for each in spellings for fit in records.names.fitting(each, places)})
+    entries = (e for each in possible_names(name) for e in records.names.called(each.key, places))
+    return sorted({street for street, *_ in entries})
 
 
 def _is_in(found: Candidate, address: MsagAddress) -> bool:

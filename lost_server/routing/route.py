@@ -2,16 +2,14 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from lost_server.index.earth import box_around
 from lost_server.index.polygons import Agency
-from lost_server.index.records import Spot
 from lost_server.model.answers import BoundaryReference, Mapping
 from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
@@ -28,7 +26,7 @@ from lost_server.settings.document import Settings
 
 Trace = list[str] | None  # collects the explanation, when somebody wants one
 
-_MOST_GAPS_TRACED = 32
+_JUST_OUTSIDE = 100.0  # metres
 
 
 class Step:
@@ -133,43 +131,33 @@ class Route:
             return self._at(shape.longitude, shape.latitude, trace)
         return self._over(shape, trace)
 
-    def among(self, spots: Sequence[Spot], trace: Trace = None) -> Hit | None:
-        """The boundary that all the spots share, or else the one that holds most of them."""
-        if len(spots) == 1:
-            return self._at(spots[0][0], spots[0][1], trace)
-        hits = [self._holder(x, y) for x, y, _ in spots]
-        if hits.count(None) <= _MOST_GAPS_TRACED:
-            hits = [hit or self._at(x, y, None) for hit, (x, y, _) in zip(hits, spots, strict=True)]
-        votes: Counter[Hit] = Counter()
-        for hit, (_, _, count) in zip(hits, spots, strict=True):
-            if hit:
-                votes[Hit(hit.step, hit.agencies)] += count
-        if not votes:
-            return None
-        first = next(iter(votes))
-        shared = tuple(
-            agency
-            for agency in first.agencies
-            if all(hit.step is first.step and agency in hit.agencies for hit in votes)
+    def at_address(self, longitude: float, latitude: float, trace: Trace = None) -> Hit | None:
+        """As for a point, but that an address of our data just outside is still ours to route."""
+        return self._at(longitude, latitude, trace) or self._just_outside(
+            longitude, latitude, trace
         )
-        if shared and None not in hits:
-            if trace is not None:
-                trace.append(f"All of them are in the boundary of {first.step.names(shared)}.")
-            return Hit(first.step, shared, doubt=max(hit.doubt for hit in hits if hit))
-        best = min(votes, key=lambda hit: (-votes[hit], hit.step.service.rank[hit.agencies[0]]))
-        share = votes[best] / sum(count for _, _, count in spots)
-        doubt = (
-            "The address could be in more than one boundary. "
-            f"{best.step.names(best.agencies)} has {share:.0%} of the records that fit it."
-        )
-        if trace is not None:
-            trace.append(doubt)
-        return best._replace(doubt=doubt)
 
-    def _holder(self, longitude: float, latitude: float) -> Hit | None:
+    def holder(self, longitude: float, latitude: float) -> Hit | None:
+        """With no regard for gaps."""
         for step in self.steps:
             if agencies := step.service.at(longitude, latitude):
                 return Hit(step, agencies)
+        return None
+
+    def _just_outside(self, x: float, y: float, trace: Trace) -> Hit | None:
+        if self.coverage and self.coverage.at(x, y):
+            return None
+        for step in self.steps:
+            if step.service.near(box_around(x, y, _JUST_OUTSIDE)):
+                agencies, metres = step.gaps.nearest(x, y)
+                if metres <= _JUST_OUTSIDE:
+                    doubt = (
+                        "The address is outside every service boundary. "
+                        f"The nearest is that of {step.names(agencies)}, {metres:,.0f} m away."
+                    )
+                    if trace is not None:
+                        trace.append(doubt)
+                    return Hit(step, agencies, in_gap=True, doubt=doubt)
         return None
 
     def _at(self, longitude: float, latitude: float, trace: Trace) -> Hit | None:

@@ -31,13 +31,14 @@ from lost_server.model.services import ADDITIONAL_DATA, SOS, family
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
-from lost_server.routing.civic.placing import LOCATING
-from lost_server.routing.civic.validating import Verdict, in_order
+from lost_server.routing.civic.lines import judge_line, read_line
+from lost_server.routing.civic.validating import in_order
 from lost_server.routing.geodetic.footprint import ellipsoid
 from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.mappings import Mappings, Outcome
 from lost_server.routing.route import Route, Trace
 from lost_server.routing.services import children, known_names
+from lost_server.routing.shares import sure_spot
 from lost_server.settings.document import Settings
 
 _NO_ADDRESSES = "The data has no address points or road centerlines"
@@ -47,6 +48,12 @@ _UNVALIDATED = Notice(Problem.LOCATION_VALIDATION_UNAVAILABLE, f"{_NO_ADDRESSES}
 class Responder(NamedTuple):
     mapping: Mapping  # with no URI if the data has none
     doubt: str  # why this is only a fallback, or empty
+
+
+class CheckedLine(NamedTuple):
+    typed: CivicAddress
+    judged: CivicAddress  # in the data's spelling as far as it fits, with what was left out
+    validation: Validation
 
 
 class Router:
@@ -71,9 +78,9 @@ class Router:
 
     def answer(self, query: Query, now: float, trace: Trace = None) -> Answer:
         """A LoST error is an answer too. `trace` collects sentences that explain it."""
-        verdict = None
+        where = None
         # Most queries come straight from a client, and are a place well inside one boundary or an
-        # address that one point matches. These need none of the rules of the long way.
+        # address that one record fits. These need none of the rules of the long way.
         if type(query) is FindService and trace is None:
             location, service, location_id, _, _, by_value, _, _, as_of, path, _ = query
             route = self._routes.get(service)
@@ -83,15 +90,15 @@ class Router:
                         expires = min(now + self._ttl, route.until)
                         return Found(mappings, expires, self._path, location_id)
                 elif self._has_plain_addresses:
-                    verdict = self.gazetteer.validator.judge(location.values, now)
-                    if found := self._at_point(query, verdict, route, now):
+                    found, where = self._at_record(query, location, route, now)
+                    if found:
                         return found
         try:
             if any(name.lower() == self._name.lower() for name in query.path):
                 raise LostError(Problem.LOOP, f"The request has already passed {self._name}.")
             path = (*query.path, self._name)
             if isinstance(query, FindService):
-                return self._find(query, now, path, trace, verdict)
+                return self._find(query, now, path, trace, where)
             if isinstance(query, GetServiceBoundary):
                 return ServiceBoundary(self._mappings.keyed_boundary(query.key, now), path)
             if isinstance(query, ListServices):
@@ -106,14 +113,24 @@ class Router:
         return gazetteer.validation(gazetteer.validator.judge(address.values, time), time)
 
     def validate_line(self, text: str, time: float) -> Validation:
+        return self.check_line(text, time).validation
+
+    def check_line(self, text: str, time: float) -> CheckedLine:
         gazetteer = self._addresses()
-        return gazetteer.validation(gazetteer.lines.resolve(text, time), time, minimum=False)
+        line = read_line(gazetteer.resolver, text, time)
+        verdict = judge_line(gazetteer.validator, line, time)
+        validation = gazetteer.validation(verdict, time, resolution=line.resolution)
+        return CheckedLine(line.address, in_order(verdict.values), validation)
 
     def read_line(self, text: str, time: float) -> CivicAddress:
-        """The address to ask about for a typed line, in the data's spelling as far as it fits."""
+        """The elements of a typed line. The data helps to divide it, but adds nothing to it."""
         if not self.gazetteer.layers:
             return parse_line(text)
-        return in_order(self.gazetteer.lines.resolve(text, time).values)
+        return read_line(self.gazetteer.resolver, text, time).address
+
+    def is_wide(self, address: CivicAddress, time: float) -> bool:
+        """Whether the address names so little of its place that all the data must be weighed."""
+        return self.gazetteer.resolver.places.evidence(address.values, time).is_wide
 
     def responders(self, location: Location, time: float, only: str = "") -> list[Responder]:
         """Who answers here for each service of the data, the PSAP first, or for `only` one."""
@@ -144,29 +161,35 @@ class Router:
             self.locator.route(urn, time)
         for records in self.gazetteer.layers:
             records.warm(time)
+        if self.gazetteer.layers:
+            self.gazetteer.resolver.warm(time)
 
     def _addresses(self) -> Gazetteer:
         if not self.gazetteer.layers:
             raise InputError(f"{_NO_ADDRESSES}, so it cannot validate an address.")
         return self.gazetteer
 
-    def _at_point(
-        self, query: FindService, verdict: Verdict, route: Route, now: float
-    ) -> Found | None:
-        match = verdict.match
-        if match.failed or match is not verdict.on_points or verdict.rivals:
-            return None
-        if LOCATING.isdisjoint(match.valid):
-            return None
-        mappings = route.plainly_at(*match.records.position(match.rows[0], match.number))
+    def _at_record(
+        self, query: FindService, address: CivicAddress, route: Route, now: float
+    ) -> tuple[Found | None, Whereabouts | None]:
+        """The answer if one record settles it, or else what the long way need not find again."""
+        gazetteer, where, validation = self.gazetteer, None, None
+        verdict, until = gazetteer.judge_for_routing(address.values, now), gazetteer.until(now)
+        if verdict and gazetteer.validator.is_beyond_doubt(verdict):
+            match = verdict.match
+            mappings = route.plainly_at(*match.records.position(match.rows[0], match.number))
+            if mappings and query.validate:
+                complete, similar = query.want_complete, query.want_similar
+                validation = gazetteer.validation(verdict, now, complete=complete, similar=similar)
+        else:
+            resolution = gazetteer.resolve(address.values, now, verdict)
+            spot = None if query.validate else sure_spot(resolution)
+            if not (mappings := route.plainly_at(spot[0], spot[1]) if spot else ()):
+                where = Whereabouts(address, now, verdict, resolution, until)
         if not mappings:
-            return None
-        gazetteer, validation = self.gazetteer, None
-        if query.validate:
-            complete, similar = query.want_complete, query.want_similar
-            validation = gazetteer.validation(verdict, now, complete=complete, similar=similar)
-        expires = min(now + self._ttl, route.until, gazetteer.until(now))
-        return Found(mappings, expires, self._path, query.location_id, (), validation)
+            return None, where
+        expires = min(now + self._ttl, route.until, until)
+        return Found(mappings, expires, self._path, query.location_id, (), validation), None
 
     def _find(
         self,
@@ -174,20 +197,20 @@ class Router:
         now: float,
         path: tuple[str, ...],
         trace: Trace,
-        verdict: Verdict | None,
+        known: Whereabouts | None,
     ) -> Answer:
         time, as_of = _when(query.as_of, now)
         locator = self.locator
-        where = locator.whereabouts(query.location, time, trace, verdict)
+        where = known or locator.whereabouts(query.location, time)
         route = locator.route(query.service, time)
 
         def found(outcome: Outcome) -> Found:
             validation, warnings = None, outcome.warnings
-            if query.validate and where.verdict:
+            if query.validate and (resolution := where.resolution):
                 validation = self.gazetteer.validation(
-                    where.verdict,
+                    where.verdict or self.gazetteer.validator.judge(resolution.values, time),
                     time,
-                    search=where.placement.search if where.placement else None,
+                    resolution=resolution,
                     complete=query.want_complete,
                     similar=query.want_similar,
                     revalidate=as_of is None,
@@ -231,10 +254,10 @@ class Router:
             if any(self.index.boundaries(each.urn) for each in standins):
                 message = f"No boundary for {urn[:200]} is in effect. See Effective and Expire."
             return LostError(Problem.SERVICE_NOT_IMPLEMENTED, message)
-        if isinstance(where.location, CivicAddress) and not where.placement:
+        if isinstance(where.location, CivicAddress) and not where.resolution:
             return LostError(Problem.NOT_FOUND, f"{_NO_ADDRESSES}, so it cannot place an address.")
-        if where.placement and not where.is_placed:
-            return LostError(Problem.NOT_FOUND, where.placement.rule)
+        if where.resolution and not where.resolution.lead:
+            return LostError(Problem.NOT_FOUND, where.resolution.why_outside())
         return LostError(Problem.NOT_FOUND, "The location is outside the area of this server.")
 
     def _is_ours(self, where: Whereabouts) -> bool:

@@ -6,14 +6,14 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from queue import SimpleQueue
-from time import perf_counter
+from time import perf_counter, time
 from typing import Any, TypeVar
 
-from lost_server.index.store import Index
 from lost_server.model.answers import Answer, Found, GeodeticBoundary, ServiceBoundary
 from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Polygon
+from lost_server.routing.router import Router
 from lost_server.wire.document import thread_is_worn
 
 T = TypeVar("T")
@@ -39,10 +39,13 @@ class Overloaded(Exception):
         self.limit = limit
 
 
-def is_costly(location: Location, index: Index) -> bool:
-    if isinstance(location, CivicAddress):  # a state has thousands of Main Streets
-        is_wide = not (location.values.get("A2") or location.values.get("A3"))
-        return is_wide and index.counts["addresses"] + index.counts["roads"] > _COSTLY_RECORDS
+def is_costly(location: Location, router: Router) -> bool:
+    if isinstance(location, CivicAddress):
+        counts = router.index.counts
+        if counts["addresses"] + counts["roads"] <= _COSTLY_RECORDS:
+            return False
+        # A state has thousands of Main Streets, and of landmarks. A crossing takes geometry.
+        return not location.values.get("HNO") or router.is_wide(location, time())
     if isinstance(location, Circle):
         return location.radius > _COSTLY_METRES
     if isinstance(location, Ellipse):

@@ -49,7 +49,7 @@ def _is_validation(query: Query) -> TypeGuard[FindService]:
 
 def _is_costly(query: Query, generation: Generation) -> bool:
     if isinstance(query, (FindService, ListServicesByLocation)):
-        return is_costly(query.location, generation.index)
+        return is_costly(query.location, generation.router)
     return isinstance(query, GetServiceBoundary)
 
 

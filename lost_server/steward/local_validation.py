@@ -9,12 +9,13 @@ from lost_server.steward.verdicts import Verdict, empty_verdict
 def local_verdict(router: Router, question: Question, time: float) -> Verdict:
     text, address = question
     if address:
-        validation = router.validate(address, time)
+        validation, called = router.validate(address, time), address
     else:
-        validation, address = router.validate_line(text, time), router.read_line(text, time)
+        called, address, validation = router.check_line(text, time)
+        called = validation.complete or called
     if not address.values:
         return empty_verdict(text)
-    responders = router.responders(address, time)
+    responders = router.responders(called, time)
     responders.sort(key=lambda responder: service_order(responder.mapping.service))
     mappings = tuple(responder.mapping for responder in responders)
     doubt = next((responder.doubt for responder in responders if responder.doubt), "")

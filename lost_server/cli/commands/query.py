@@ -94,7 +94,7 @@ def command(
         sys.stdout.buffer.write((response or write_answer(answer)).rstrip() + b"\n")
         print(*trace or (), sep="\n", end="\n" if trace else "", file=sys.stderr)
     elif as_json:
-        print(json.dumps(answer_json(answer, trace), ensure_ascii=False))
+        print(json.dumps(answer_json(query, answer, trace), ensure_ascii=False))
     else:
         print_answer(query, answer, trace)
     raise typer.Exit(int(isinstance(answer, Failure | Redirect)))

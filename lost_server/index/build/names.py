@@ -2,64 +2,28 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lost_server.address.forms import loose_form
-from lost_server.address.street import is_street_type, street_words
+from lost_server.address.street_names import Name, stored_names
 from lost_server.gis.layers import LEGACY_STREET_FIELDS
 from lost_server.index.arrays import ArrayWriter
 from lost_server.index.build.columns import texts_at
 from lost_server.index.build.grouping import group, starts_by
 from lost_server.index.build.records import Streets, Table
-from lost_server.index.names import affix_words, name_key
 from lost_server.index.records import NO_NUMBER
 from lost_server.model.civic import STREET_ORDER
 
 _EVERY_NUMBER = (NO_NUMBER, np.iinfo(np.int32).max)
 
 
-class Name(NamedTuple):
-    """Canonical words."""
-
-    before: str
-    key: str
-    after: str
-
-
 Identity = tuple[str, str, Name]
 Aliases = dict[Identity, set[tuple[Name, int, int]]]
 
-_words = cache(street_words)
+names_of = cache(stored_names)
 _loose_form = cache(loose_form)
-
-
-@cache
-def street_name(*parts: str) -> Name:
-    """From a street's elements in STREET_ORDER."""
-    proper = STREET_ORDER.index("RD")
-    before, words = _words(" ".join(parts[:proper])), _words(parts[proper])
-    after = _words(" ".join(parts[proper + 1 :]))
-    # One county files "Highway" as a pre-type and the next as part of the name.
-    while len(words) > 1 and is_street_type(words[0]) and _is_route_number(words[-1]):
-        before, words = (*before, words[0]), words[1:]
-    key = name_key(words) if words else ""
-    return Name(" ".join(affix_words(before)), key, " ".join(affix_words(after)))
-
-
-@cache
-def _run_together(*parts: str) -> Name | None:
-    """The name as it reads whole, if that differs: in Bay State Road, State Road is one word."""
-    whole = _words(" ".join(parts))
-    own = street_name(*parts)
-    if not own.key or affix_words(whole) == affix_words(" ".join(own).split()):
-        return None
-    kept = len(own.before.split())
-    if kept < len(whole) and " ".join(affix_words(whole[:kept])) == own.before:
-        return Name(own.before, name_key(whole[kept:]), "")
-    return Name("", name_key(whole), "")
 
 
 def street_identity(county: str, town: str, name: Name) -> Identity:
@@ -68,24 +32,27 @@ def street_identity(county: str, town: str, name: Name) -> Identity:
     return _loose_form("A2", county), "" if town == "unincorporated" else town, name
 
 
-def write_names(out: ArrayWriter, table: Table, streets: Streets, aliases: Aliases) -> None:
+def write_names(
+    out: ArrayWriter, table: Table, streets: Streets, aliases: Aliases
+) -> list[Identity]:
+    """Gives each street's identity."""
     columns = table.columns
     elements = texts_at(map(columns.__getitem__, STREET_ORDER), streets.record)
-    own = [street_name(*row) for row in elements]
-    rows = [(*name, street, False, *_EVERY_NUMBER) for street, name in enumerate(own)]
-    for street, row in enumerate(elements):
-        if whole := _run_together(*row):
-            rows.append((*whole, street, False, *_EVERY_NUMBER))
-    if aliases:
-        places = texts_at((columns["A2"], columns["A3"]), streets.record)
-        for street, (county, town) in enumerate(places):
-            identity = street_identity(county, town, own[street])
-            for alias, low, high in sorted(aliases.get(identity, ())):
-                rows.append((*alias, street, True, low, high))
+    own = [names_of(*row) for row in elements]
+    places = texts_at((columns["A2"], columns["A3"]), streets.record)
+    identities = [
+        street_identity(county, town, each[0])
+        for (county, town), each in zip(places, own, strict=True)
+    ]
+    entries = [(name, s, False, *_EVERY_NUMBER) for s, each in enumerate(own) for name in each]
+    for street, identity in enumerate(identities):
+        for alias, low, high in sorted(aliases.get(identity, ())):
+            entries.append((alias, street, True, low, high))
     for street, name, low, high in _legacy_names(table, streets):
-        if name != own[street]:
-            rows.append((*name, street, True, low, high))
+        if name not in own[street]:
+            entries.append((name, street, True, low, high))
 
+    rows = [(" ".join(n.before), n.key, " ".join(n.after), *rest) for n, *rest in entries]
     names = pd.DataFrame(rows, columns=[*Name._fields, "street", "alias", "low", "high"])
     key, keys = pd.factorize(names.key, sort=True)
     affix, affixes = pd.factorize(pd.concat([names.before, names.after]))
@@ -95,18 +62,14 @@ def write_names(out: ArrayWriter, table: Table, streets: Streets, aliases: Alias
     out.json(f"{prefix}.keys", keys.tolist())
     out.json(f"{prefix}.affixes", affixes.tolist())
     out.array(f"{prefix}.starts", starts_by(key, len(keys)))
-    out.array(f"{prefix}.key_of_street", key[: len(own)].astype(np.int32))
-    out.array(f"{prefix}.alias", names.alias.to_numpy(bool)[order])
-    numbers = {
-        "place": streets.place[street],
-        "street": street,
-        "before": affix[: len(names)],
-        "after": affix[len(names) :],
-        "low": names.low.to_numpy(),
-        "high": names.high.to_numpy(),
-    }
-    for column, values in numbers.items():
-        out.array(f"{prefix}.{column}", values[order].astype(np.int32))
+    place = streets.place[street]
+    _, first = group([place, key])
+    starts = starts_by(place[first], int(place.max(initial=-1)) + 1)
+    out.runs(f"{prefix}.place.keys", starts, key[first].astype(np.int32))
+    out.array(f"{prefix}.place", place[order].astype(np.int32))
+    entry = (street, affix[: len(names)], affix[len(names) :], names.alias, names.low, names.high)
+    out.array(f"{prefix}.entries", np.column_stack(entry).astype(np.int32)[order].ravel())
+    return identities
 
 
 def _legacy_names(table: Table, streets: Streets) -> Iterator[tuple[int, Name, int, int]]:
@@ -126,8 +89,5 @@ def _legacy_names(table: Table, streets: Streets) -> Iterator[tuple[int, Name, i
     )
     for street, (before, proper, kind, after), least, greatest in zip(*found, strict=True):
         if proper:
-            yield street, street_name("", before, "", "", proper, kind, after, ""), least, greatest
-
-
-def _is_route_number(word: str) -> bool:
-    return word[0].isdigit() or (len(word) <= 2 and not is_street_type(word))
+            for name in names_of("", before, "", "", proper, kind, after, ""):
+                yield street, name, least, greatest

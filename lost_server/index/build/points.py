@@ -10,14 +10,17 @@ from lost_server.address.unit import split_unit
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, Layers
 from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.columns import Coded
-from lost_server.index.build.names import Aliases, write_names
+from lost_server.index.build.names import Aliases, Identity, write_names
 from lost_server.index.build.records import Table, write_records, write_texts
 from lost_server.index.build.samples import Sampler
 from lost_server.index.spatial import SpatialIndex
 from lost_server.model.civic import ELEMENTS, Part
 
 
-def write_points(out: ArrayWriter, layers: Layers, aliases: Aliases, sampler: Sampler) -> None:
+def write_points(
+    out: ArrayWriter, layers: Layers, aliases: Aliases, sampler: Sampler
+) -> list[Identity]:
+    """Gives each street's identity."""
     points = layers.addresses
     columns = _columns(points)
     number = points.Add_Number.to_numpy(np.int32)
@@ -37,12 +40,13 @@ def write_points(out: ArrayWriter, layers: Layers, aliases: Aliases, sampler: Sa
     write_texts(out, "points.data_uris", points.AddDataURI.array.categories)
     out.array("points.data_uri_of", points.AddDataURI.array.codes[order])
     out.json("points.landmarks", _landmarks(layers, columns, order))
-    write_names(out, table, streets, aliases)
+    identities = write_names(out, table, streets, aliases)
     sampler.write(out, table, streets, np.arange(len(points)), x, y)
     positions = np.column_stack([x[order], y[order]])
     out.array("points.x", positions[:, 0])
     out.array("points.y", positions[:, 1])
     SpatialIndex(out.folder / "points").write(positions, positions)
+    return identities
 
 
 def _columns(points: pd.DataFrame) -> dict[str, Coded]:

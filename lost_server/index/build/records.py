@@ -12,7 +12,6 @@ from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.columns import Coded, texts_at
 from lost_server.index.build.grouping import group, instants, starts_by
 from lost_server.index.places import PLACE_ELEMENTS
-from lost_server.index.records import MAILED_AS
 from lost_server.model.civic import ELEMENT, STREET_ORDER, Part
 
 
@@ -32,6 +31,7 @@ class Streets(NamedTuple):
     record: Array  # by street, one of its records
     place: Array  # by street
     order: Array  # the records, sorted
+    locality: Array  # by record, in source order
 
 
 def write_records(out: ArrayWriter, table: Table, tie_breaks: Sequence[Array] = ()) -> Streets:
@@ -40,7 +40,8 @@ def write_records(out: ArrayWriter, table: Table, tie_breaks: Sequence[Array] = 
     affixes = (columns[element].codes for element in STREET_ORDER if element != "RD")
     street, street_record = group([columns["RD"].codes, place, *affixes])
     order = np.lexsort((*tie_breaks, street.astype(np.int64) << 32 | (table.low + 1)))
-    streets = Streets(street, street_record, place[street_record], order)
+    locality = _write_localities(out, table, place)
+    streets = Streets(street, street_record, place[street_record], order, locality)
 
     _write_places(out, table, place, place_record)
     _write_streets(out, table, streets, len(place_record))
@@ -51,14 +52,11 @@ def write_records(out: ArrayWriter, table: Table, tie_breaks: Sequence[Array] = 
     ]
     out.json(f"{name}.columns", stored)
     for key in stored:
-        element = ELEMENT.get(key)
-        searchable = element.part is not Part.NOTE if element else key == "MSAGComm"
+        searchable = key in ELEMENT and ELEMENT[key].part is not Part.NOTE
         columns[key].take(order).write(out, f"{name}.{key}", key, searchable)
-    for key in (key for key in MAILED_AS if key in stored):
-        codes = columns[key].codes
-        _, first = group([codes, place])
-        starts = starts_by(codes[first], len(columns[key].values))
-        out.runs(f"{name}.{key}.places", starts, place[first])
+    out.array(
+        f"{name}.locality_of", locality[order].astype(np.min_scalar_type(locality.max(initial=0)))
+    )
     out.array(f"{name}.street_of", street[order])
     out.array(f"{name}.effective", table.effective[order])
     out.array(f"{name}.expire", table.expire[order])
@@ -76,6 +74,16 @@ def write_texts(out: ArrayWriter, name: str, texts: pd.Series | pd.Index) -> Non
     _, starts, content = array.buffers()
     starts = np.frombuffer(starts, np.int64)[array.offset : array.offset + len(array) + 1]
     out.runs(name, starts, np.frombuffer(content or b"", np.uint8))
+
+
+def _write_localities(out: ArrayWriter, table: Table, place: Array) -> Array:
+    postal = [table.columns[key] for key in ("PC", "PCN", "MSAGComm")]
+    locality, first = group([place, *(column.codes for column in postal)])
+    rows = zip(
+        place[first].tolist(), np.bincount(locality).tolist(), texts_at(postal, first), strict=True
+    )
+    out.json(f"{table.name}.localities", [(own, count, *texts) for own, count, texts in rows])
+    return locality
 
 
 def _write_places(out: ArrayWriter, table: Table, place: Array, place_record: Array) -> None:

@@ -1,4 +1,4 @@
-"""Sums up each street and each place as a few positions, for addresses that match no record.
+"""Sums up each street and each locality as a few positions, for addresses that match no record.
 
 Records that lie in the very same polygons of every service route alike at any time, so one of
 them, with a count, can stand for the rest.
@@ -29,14 +29,15 @@ class Sampler:
         effective = np.where(table.effective <= self._now, -np.inf, table.effective)
         lifetime, _ = group(pd.factorize(times)[0] for times in (effective, table.expire))
         kind, _ = group([pd.factorize(self._signatures(x, y))[0], lifetime[record]])
-        street = streets.of_record[record]
+        street, locality = streets.of_record[record], streets.locality[record]
         for level, key, count in (
             ("street", street, len(streets.place)),
-            ("place", streets.place[street], int(streets.place.max(initial=-1)) + 1),
+            ("locality", locality, int(locality.max(initial=-1)) + 1),
         ):
-            groups, first = group([key, kind])
+            groups, first = group([key, locality, kind])
             lives = (effective[record[first]], table.expire[record[first]])
-            samples = np.column_stack([x[first], y[first], np.bincount(groups), *lives])
+            counted = (np.bincount(groups), locality[first])
+            samples = np.column_stack([x[first], y[first], *counted, *lives])
             out.runs(f"{table.name}.{level}.samples", starts_by(key[first], count), samples)
 
     def _signatures(self, x: Array, y: Array) -> Array:

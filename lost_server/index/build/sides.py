@@ -11,7 +11,7 @@ from lost_server.gis.layers import LEGACY_STREET_FIELDS, SIDES, STREET_FIELDS, L
 from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.columns import Coded
 from lost_server.index.build.grouping import starts_by
-from lost_server.index.build.names import Aliases, street_identity, street_name, write_names
+from lost_server.index.build.names import Aliases, Identity, names_of, street_identity, write_names
 from lost_server.index.build.records import Table, write_records, write_texts
 from lost_server.index.build.samples import Sampler
 from lost_server.index.centerlines import LEFT, RIGHT, Centerlines
@@ -26,7 +26,8 @@ _SAMPLED_AT = (0.1, 0.5, 0.9)
 
 def write_sides(
     out: ArrayWriter, roads: gpd.GeoDataFrame, aliases: Aliases, sampler: Sampler
-) -> None:
+) -> list[Identity]:
+    """Gives each street's identity."""
     fields = {element.name: element.road_field for element in ELEMENTS if element.road_field}
     fields |= {field: field for field in LEGACY_STREET_FIELDS}
     fields |= {"ESN": "ESN_{}", "MSAGComm": "MSAGComm_{}"}
@@ -61,7 +62,7 @@ def write_sides(
     by_road = np.argsort(road[order], kind="stable").astype(np.int32)
     out.runs("sides.of_road", starts_by(road, len(roads)), by_road)
     write_texts(out, "sides.ids", roads.NGUID)
-    write_names(out, table, streets, aliases)
+    identities = write_names(out, table, streets, aliases)
 
     geometry = roads.geometry.to_numpy()
     centerlines = _centerlines(geometry)
@@ -73,6 +74,7 @@ def write_sides(
     sampler.write(out, table, streets, record, x, y)
     bounds = shapely.bounds(geometry)
     SpatialIndex(out.folder / "sides").write(bounds[:, :2], bounds[:, 2:])
+    return identities
 
 
 def aliases_of(layers: Layers) -> Aliases:
@@ -85,11 +87,9 @@ def aliases_of(layers: Layers) -> Aliases:
     for side in SIDES:
         sided = [f"{field}_{side}" for field in ("A2", "A3", "FromAddr", "ToAddr")]
         for county, town, start, end, *both in joined[sided + fields].itertuples(index=False):
-            own, alias = (
-                street_name(*both[i : i + len(STREET_FIELDS)]) for i in (0, len(both) // 2)
-            )
-            aliases[street_identity(county, town, own)].add(
-                (alias, min(start, end), max(start, end))
+            own, alias = (names_of(*both[i : i + len(STREET_FIELDS)]) for i in (0, len(both) // 2))
+            aliases[street_identity(county, town, own[0])].update(
+                (name, min(start, end), max(start, end)) for name in alias
             )
     return aliases
 

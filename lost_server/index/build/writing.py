@@ -43,9 +43,10 @@ def write_index(
     sampler = Sampler(service_layers, now)
     progress("Indexing roads")
     aliases = aliases_of(layers)
-    write_sides(out, layers.roads, aliases, sampler)
+    roads = write_sides(out, layers.roads, aliases, sampler)
     progress("Indexing address points")
-    write_points(out, layers, aliases, sampler)
+    with_points = {name: n for n, name in enumerate(write_points(out, layers, aliases, sampler))}
+    out.array("sides.street.twin", np.array([with_points.get(r, -1) for r in roads], np.int32))
 
     has_uri = (boundaries.ServiceURI != "").to_numpy()
     usable = has_uri & (boundaries.ServiceURI != NOT_IMPLEMENTED_URI).to_numpy()

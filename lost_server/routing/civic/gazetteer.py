@@ -6,17 +6,18 @@ from typing import NamedTuple
 from lost_server.index.records import AddressPoints
 from lost_server.index.store import Index
 from lost_server.model.answers import Validation
-from lost_server.model.civic import ELEMENT, CivicAddress, Part
+from lost_server.model.civic import CivicAddress
 from lost_server.model.shapes import Point
-from lost_server.routing.civic.forgiving import Forgiver, Search
-from lost_server.routing.civic.lines import LineReader
 from lost_server.routing.civic.matching import plan_for
 from lost_server.routing.civic.nearest import nearest
-from lost_server.routing.civic.placing import Placement, place
+from lost_server.routing.civic.readings import Reading, Resolution, building
 from lost_server.routing.civic.reasons import reason
-from lost_server.routing.civic.suggestions import Suggester
+from lost_server.routing.civic.resolver import Resolver
+from lost_server.routing.civic.suggestions import suggestions
 from lost_server.routing.civic.validating import Candidate, Validator, Verdict, in_order, written
+from lost_server.routing.civic.weights import SURE_OF_RECORD
 
+_LOCATING = frozenset({"A2", "A3", "A4", "PCN", "PC"})  # a match on one is not in another county
 NEAREST_WITHIN = 2_000.0  # metres; a farther address says nothing about a place
 
 
@@ -36,51 +37,67 @@ class Gazetteer:
         self.validator = Validator(index, abbreviations)
         self.layers = self.validator.layers
         self._changing = [records for records in self.layers if len(records.changes)]
-        self._forgiver = Forgiver(self.layers)
-        self._suggester = Suggester(self.validator, self._forgiver)
-        self.lines = LineReader(self.validator, self._forgiver)
+        self.resolver = Resolver(self.layers)
+        self._needs_county = all(not r.places.silent_on["A2"] for r in self.layers)
 
-    def place(self, verdict: Verdict, time: float) -> Placement:
-        return place(verdict, self._forgiver, time)
+    def judge_for_routing(self, values: dict[str, str], time: float) -> Verdict | None:
+        """None if the address lacks its county, and so cannot be valid."""
+        return (
+            None
+            if self._needs_county and "A2" not in values
+            else self.validator.judge(values, time)
+        )
+
+    def resolve(self, values: dict[str, str], time: float, verdict: Verdict | None) -> Resolution:
+        """A valid address is routed by its record, and any other by weighing its readings."""
+        if verdict is None or verdict.invalid() or _LOCATING.isdisjoint(verdict.match.valid):
+            return self.resolver.resolve(values, time)
+        (record,) = verdict.candidates()
+        if self.validator.is_beyond_doubt(verdict):
+            return self.resolver.of_record(values, time, record)
+        return self.resolver.resolve(values, time, record)
 
     def validation(
         self,
         verdict: Verdict,
         time: float,
         *,
-        search: Search | None = None,
+        resolution: Resolution | None = None,
         complete: bool = True,
         similar: bool = True,
-        minimum: bool = True,
         revalidate: bool = True,
     ) -> Validation:
-        invalid = verdict.invalid(minimum)
+        """`resolution` spares weighing the address twice."""
+        invalid = verdict.invalid()
         after = self.validator.next_change(verdict, time) if revalidate else None
         if not invalid:
             whole = None
             if complete:
                 whole = self.validator.full_form(verdict.candidates()[0], verdict.values, time)
             return Validation(*verdict.lists(""), whole, (), 0, after)
-        others, omitted = self._suggester.similar(verdict, search, time) if similar else ((), 0)
+        others: tuple[CivicAddress, ...] = ()
+        omitted = 0
+        if similar:
+            resolution = resolution or self.resolver.resolve(verdict.values, time)
+            if not any(each.streets for each in resolution.readings):
+                resolution = self.resolver.resolve(resolution.values, time, thorough=True)
+            others, omitted = suggestions(self.validator, verdict, resolution, time)
         return Validation(
             *verdict.lists(invalid), None, others, omitted, after, reason(verdict, invalid)
         )
 
     def locate(self, address: CivicAddress, time: float) -> Located | None:
-        """The one address that is meant, forgiving its form as routing does."""
+        """The one record that is meant, forgiving its form but assuming nothing."""
+        values = address.values
         if not self.layers:
             return None
-        placement = self.place(self.validator.judge(address.values, time), time)
-        buildings = {_building(each) for each in placement.candidates}
-        if len(buildings) != 1 or placement.doubt or placement.rivals:
+        reading = sure_record(self.resolve(values, time, self.judge_for_routing(values, time)))
+        if reading is None:
             return None
-        located = _located(placement.candidates[0], address.values, 0)
-        if len(placement.candidates) == 1:
+        located = _located(reading.candidates[0], values, 0)
+        if len(reading.candidates) == 1:
             return located
-        # Several units fit, so no one of them is claimed.
-        values = located.address.values
-        whole = {n: v for n, v in values.items() if ELEMENT[n].part is not Part.SUBADDRESS}
-        return located._replace(address=CivicAddress(whole))
+        return located._replace(address=in_order(building(reading.candidates)))
 
     def nearest(self, at: Point, time: float, within: float = NEAREST_WITHIN) -> Located | None:
         found = nearest(self.layers, at, within, time)
@@ -99,12 +116,16 @@ class Gazetteer:
         return soonest
 
 
-def _building(candidate: Candidate) -> tuple[object, ...]:
-    records, row, number = candidate
-    if not isinstance(records, AddressPoints):
-        return (row,)
-    parts = (records.field(row, name) for name in ("HNP", "HNS", "MP"))
-    return (records.street_of[row], number, *parts)
+def sure_record(resolution: Resolution) -> Reading | None:
+    """The reading that is a record and has nearly all the weight, if there is one."""
+    lead = resolution.lead
+    if (
+        lead
+        and (resolution.valid or lead.fits)
+        and lead.weight >= SURE_OF_RECORD * resolution.total
+    ):
+        return lead
+    return None
 
 
 def _located(candidate: Candidate, sent: dict[str, str], metres: float) -> Located:

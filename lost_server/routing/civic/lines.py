@@ -1,120 +1,189 @@
 """An address typed on one line, resolved against the data and not by grammar alone."""
 
+import math
 import re
+from typing import NamedTuple
 
-from lost_server.address.forms import standard_form
-from lost_server.address.line import readings
-from lost_server.address.street import split_street
-from lost_server.address.text import fold
+from lost_server.address.line import costed_readings, in_elements, nena_form
+from lost_server.address.street import direction, is_street_type, street_words
+from lost_server.address.vocabulary import COMMON_TYPES
 from lost_server.index.places import PLACE_ELEMENTS
 from lost_server.index.records import NO_NUMBER
-from lost_server.model.civic import ELEMENT, Part
-from lost_server.routing.civic.forgiving import Finds, Forgiver, agreeing
-from lost_server.routing.civic.matching import ONE_PLACE, RANK, plan_for
-from lost_server.routing.civic.regions import Area, Region
-from lost_server.routing.civic.validating import Candidate, Validator, Verdict, written
+from lost_server.model.civic import ELEMENT, CivicAddress, Part
+from lost_server.routing.civic.houses import DETAILS, agreeing
+from lost_server.routing.civic.matching import ONE_PLACE, RANK
+from lost_server.routing.civic.readings import Kind, Reading, Resolution, shared
+from lost_server.routing.civic.resolver import Resolver
+from lost_server.routing.civic.validating import Validator, Verdict, written
+from lost_server.routing.civic.weights import ASSUMED, FORGIVEN, Fault, gravity_of, weight_of
 
-_DETAILS = (Part.NUMBER, Part.SUBADDRESS, Part.LANDMARK, Part.POSTAL)
+_RANGES = (Fault.RANGE, Fault.RANGE_BESIDE_POINTS)
+_UNUSED_WORDS = 0.003
+_AS_GOOD = 0.6  # of the best fit's weight; a town's own house beats one that only gets mail there
 
 
-class LineReader:
-    def __init__(self, validator: Validator, forgiver: Forgiver) -> None:
-        self._validator = validator
-        self._forgiver = forgiver
+class Line(NamedTuple):
+    address: CivicAddress  # its elements as typed, which is what a call is routed by
+    resolution: Resolution
 
-    def resolve(self, text: str, time: float) -> Verdict:
-        """The verdict on the reading that gets furthest, in the data's own spelling."""
-        best: tuple[tuple[int, ...], Verdict] | None = None
-        first: dict[str, str] = {}
-        for reading in readings(text):
-            values = _with_plain_zip(reading.values)
-            first = first or values
-            verdict = self._judge(values, time)
-            invalid = verdict.invalid(minimum=False)
-            unchecked = [name for name in verdict.lists(invalid)[2] if name != "HNO"]
-            if not invalid:
-                # An unlikely reading must not win by putting words where nothing checks them.
-                if any(name in values and values[name] != first.get(name) for name in unchecked):
-                    continue
-                if not unchecked:
-                    return verdict
-            match = verdict.match
-            standing = (
-                bool(invalid),
-                not match.rows,
-                not match.streets,
-                not invalid and len(unchecked),
+
+def read_line(resolver: Resolver, text: str, time: float) -> Line:
+    """The way to divide the text that the grammar and the data together make likeliest."""
+    best, heaviest = None, -1.0
+    for cost, reading in costed_readings(text):
+        odds = math.exp(-cost / 2)
+        if odds <= heaviest:
+            break
+        address = in_elements(reading)
+        odds *= _odds_of_town(resolver, address.values, text, time)
+        odds *= _UNUSED_WORDS if "LOC" in address.values else 1
+        if odds <= heaviest:
+            continue
+        resolution = resolver.resolve(address.values, time, thorough=True)
+        # That it may be anywhere else says no more for one division than for another.
+        weights = [each.weight for each in resolution.readings[:1]]
+        weight = odds * max([*weights, min(resolution.outside, Fault.UNKNOWN_STREET.weight)])
+        if weight > heaviest:
+            best, heaviest = Line(address, resolution), weight
+    return best or Line(CivicAddress({}), resolver.resolve({}, time))
+
+
+def judge_line(validator: Validator, line: Line, time: float) -> Verdict:
+    """Valid if exactly one address fits every word. What fits is put in the data's own spelling."""
+    typed, resolution = nena_form(line.address).values, line.resolution
+    fitting = _best_fits(resolution.readings)
+    readings = fitting or [
+        each for each in [resolution.lead] if each and each.kind is not Kind.CROSSING
+    ]
+    if not readings:
+        verdict = validator.judge(typed, time, minimum=False)
+        if resolution.lead:
+            return verdict.failing(
+                "RD", "A crossing is not an address, though a call from it is routed."
             )
-            if best is None or standing < best[0]:
-                best = (standing, verdict)
-        return best[1] if best else self._validator.judge({}, time)
-
-    def _judge(self, typed: dict[str, str], time: float) -> Verdict:
-        validator = self._validator
-        sought, region, finds = self._forgiver.search(typed, time)
-        details = {n: v for n, v in sought.values.items() if ELEMENT[n].part in _DETAILS}
-        found = [(each.records, each.records.street_of[each.row]) for each in finds.candidates]
-        found = found or [each for each in finds.streets if each[0] is finds.streets[0][0]]
-        streets = [records.street_values(street) for records, street in found]
-        if not streets:
-            return validator.judge(_by_grammar(typed, region) | details, time)
-        if finds.by_alias:  # the place is known, but an alias does not validate
-            place = {n: v for n, v in _shared(streets).items() if n in PLACE_ELEMENTS}
-            named = split_street(typed.get("A6", ""))
-            street = {name: standard_form(name, value) for name, value in named.items()}
-            return validator.judge(place | street | details, time)
-        if not finds.candidates:
-            return validator.judge(_shared(streets) | details, time)
-        details = {name: _as_stored(finds, name, value) for name, value in details.items()}
-        numbers = {each.number for each in finds.candidates}
-        if not sought.words and len(numbers) == 1 and NO_NUMBER not in numbers:  # a landmark
-            details["HNO"] = str(numbers.pop())
-        values = _shared(streets) | details
-        differing = {n for n in ONE_PLACE if n not in values and any(n in s for s in streets)}
-        verdict = validator.judge(values, time) if differing else validator.pinned(values, time)
-        if verdict.rivals and not differing:
-            described = [written(each, {}) for each in (*verdict.candidates(), *verdict.rivals)]
-            differing = {n for each in described for n in each} - _shared(described).keys()
-        if differing and verdict.match.rows:  # a point must not hide another address's range
-            verdict.match.fail(min(differing, key=RANK.__getitem__)).ambiguous = True
+        return (
+            verdict
+            if verdict.invalid()
+            else verdict.failing(next(iter(resolution.place.unknown), "RD"))
+        )
+    forms = [_as_stored(typed, resolution, each) for each in readings]
+    values = shared(forms)
+    if len(readings) > 1:
+        verdict = validator.judge(values, time, minimum=False)
+        whole = [written(each.candidates[0], {}) for each in readings]
+        differing = {name for each in whole for name in each} - shared(whole).keys()
+        if differing and not verdict.match.ambiguous:
+            return verdict.failing(min(differing, key=RANK.__getitem__), ambiguous=True)
+    else:
+        verdict = (
+            validator.pinned(values, time, minimum=False)
+            if fitting
+            else validator.judge(values, time, minimum=False)
+        )
+    if verdict.invalid():
         return verdict
+    # LoST leaves unchecked what a record lacks. Here no word may go unmatched.
+    for fault in readings[0].faults:
+        if fault.gravity >= ASSUMED or (
+            fault.gravity > FORGIVEN and fault.about in (*ONE_PLACE, "RD")
+        ):
+            return verdict.failing(
+                fault.about, f"It is not {resolution.title(readings[0])}: {fault.text}."
+            )
+    if "LOC" in typed:
+        return verdict.failing(
+            "LOC", f'The words "{typed["LOC"][:200]}" fit no part of the address.'
+        )
+    return verdict
 
 
-def _with_plain_zip(values: dict[str, str]) -> dict[str, str]:
-    zip4 = re.fullmatch(r"(\d{5})[- ]?(\d{4})", values.get("PC", ""))
-    return values | {"PC": zip4[1]} if zip4 else values
+def _odds_of_town(resolver: Resolver, values: dict[str, str], text: str, time: float) -> float:
+    """Words that no comma sets off must not hide in a town that the data does not have."""
+    town = values.get("A3")
+    if not town or any(part.strip().startswith(town) for part in re.split(r"[,;\n]", text)[1:]):
+        return 1
+    place = resolver.places.evidence({"A3": town}, time)
+    if place.is_located and not place.unknown:
+        return 1
+    words = [word for word in street_words(town) if not direction(word)]
+    is_street = all(map(is_street_type, words)) or not COMMON_TYPES.isdisjoint(words[-1:])
+    if "A1" not in values and (is_street or not place.unknown):  # with no towns, any word passes
+        return 0
+    # Before a state, two words may well be a town that is not loaded.
+    is_town = "A1" in values and len(words) == 2 and not (is_street or place.is_located)
+    return 1 if is_town else _UNUSED_WORDS ** (len(words) - 1)
 
 
-def _as_stored(finds: Finds, name: str, typed: str) -> str:
-    same: list[Candidate] = agreeing(finds.candidates, name, typed)
-    return same[0].records.values(same[0].row, same[0].number).get(name, typed) if same else typed
+def _best_fits(readings: list[Reading]) -> list[Reading]:
+    """The records that fit every word, less those that fit with more left out than another."""
+    fits = [
+        (weight_of(tuple(fault for fault in each.faults if fault not in _RANGES)), each)
+        for each in readings
+        if each.kind is Kind.RECORD and gravity_of(each.faults) == FORGIVEN
+    ]
+    best = max((weight for weight, _ in fits), default=0)
+    return [each for weight, each in fits if weight >= best * _AS_GOOD]
 
 
-def _shared(described: list[dict[str, str]]) -> dict[str, str]:
-    first, *others = described
-    return {n: v for n, v in first.items() if all(fold(o.get(n, "")) == fold(v) for o in others)}
+def _as_stored(typed: dict[str, str], resolution: Resolution, reading: Reading) -> dict[str, str]:
+    """The typed elements, with those that this reading bears out written as the data has them."""
+    values = dict(typed)
+    wrong = {fault.about for fault in reading.faults if fault.gravity > FORGIVEN}
+    if reading.kind is Kind.PLACE:
+        stored = shared(
+            [
+                each.records.places.values(each.place)
+                for each, weight, _ in resolution.place.likely
+                if weight == resolution.place.best
+            ]
+        )
+    else:
+        records, street = reading.streets[0]
+        stored = records.street_values(street)
 
-
-def _by_grammar(typed: dict[str, str], region: Region) -> dict[str, str]:
-    """The place as the data has it, as far as it is known, and the street as it was typed."""
-    values = {name: typed[name] for name in plan_for(tuple(typed)).place}
-    values |= split_street(typed.get("A6", ""))
-    values = {n: standard_form(n, v, typed.get("A1", "")) for n, v in values.items()}
-    scope = region.scopes[0] if region.scopes else None
-    if scope and scope.mailed_as:
-        values = {n: v for n, v in values.items() if n != "A3"} | {"PCN": scope.mailed_as}
-    elif region.has_town:
-        values.pop("A3", None)
-    known = _shared_places(scope.area if scope and region.has_town else region.wide)
-    # Only what holds a place that was typed is assumed: the address may be in the next county.
-    depth = 5 if region.has_town else 3 if region.has_county else 2 if "A1" in typed else 0
-    depth = min(depth, RANK.get(region.unknown, depth))
-    values |= {name: known[name] for name in PLACE_ELEMENTS[:depth] if name in known}
-    if region.has_town and not values.keys() & {"A3", "A4"} and "A3" in typed:
-        values["A3"] = typed["A3"]
+    if Fault.POSTAL_TOWN in reading.faults and "A3" not in wrong and "A3" in values:
+        del values["A3"]
+    depth = min(
+        (RANK[name] for name in wrong if name in PLACE_ELEMENTS), default=len(PLACE_ELEMENTS)
+    )
+    values |= {name: stored[name] for name in PLACE_ELEMENTS[:depth] if name in stored}
+    if "A3" in values and "A3" not in stored and "A4" in stored and depth > RANK["A4"]:
+        del values["A3"]  # it was the unincorporated community
+    if "RD" not in wrong:
+        values = {n: v for n, v in values.items() if ELEMENT[n].part is not Part.STREET}
+        values |= {n: v for n, v in stored.items() if ELEMENT[n].part is Part.STREET}
+    if reading.kind is Kind.RECORD:
+        values = _with_details(
+            values, reading, "HNO" not in wrong and not ("RD" in wrong and "HNO" not in values)
+        )
     return values
 
 
-def _shared_places(area: Area) -> dict[str, str]:
-    records, places = next(iter(area.items()))
-    return _shared([records.places.values(place) for place in places]) if places else {}
+def _with_details(values: dict[str, str], reading: Reading, has_number: bool) -> dict[str, str]:
+    records, row, number = reading.candidates[0]
+    record = records.values(row, number)
+    if has_number and number != NO_NUMBER:
+        typed_suffix = values.get("HNS", "")
+        values = {n: v for n, v in values.items() if n not in ("HNP", "HNS")}
+        values |= {name: record[name] for name in ("HNP", "HNO", "HNS") if name in record}
+        if (
+            typed_suffix
+            and not set(_RANGES).isdisjoint(reading.faults)
+            and "HNP" not in record
+            and typed_suffix[0] != "-"
+        ):
+            values["HNS"] = typed_suffix
+        elif (
+            len(reading.candidates) == 1
+            and "UNIT" in record
+            and "UNIT" not in values
+            and typed_suffix
+            and "HNS" not in record
+        ):
+            values["UNIT"] = record["UNIT"]  # it came with the number
+    for name in (*DETAILS, "MP", "PC"):
+        if name in record and agreeing(records, [row], name, values.get(name, "")):
+            values[name] = record[name]
+    if Fault.POSTAL_TOWN in reading.faults and "PCN" in record:
+        values["PCN"] = record["PCN"]
+    return values

@@ -8,14 +8,18 @@ from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 
-from lost_server.address.street import street_text, street_words
+from lost_server.address.forms import zip_and_extension
+from lost_server.address.street import direction, street_text, street_words
+from lost_server.address.street_names import possible_names
 from lost_server.address.text import fold
 from lost_server.index.places import COMMUNITIES, LONGEST_NAME, is_named
 from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
 from lost_server.index.vocabulary import NOTHING, sent_keys
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
+from lost_server.routing.civic.streets import streets_called
 
 RANK = {element.name: rank for rank, element in enumerate(ELEMENTS)}
+MINIMUM = ("country", "A1", "A2")
 LANDMARKS = ("SITE", "LMK")
 ONE_PLACE = ("country", "A1", "A2", "A3", "A4")  # a neighborhood does not make another place
 _AFFIXES = tuple(e.name for e in ELEMENTS if e.name in STREET_ORDER and e.name != "RD")
@@ -101,16 +105,25 @@ class Matcher:
             self._match_details(match, values, plan)
         return match
 
-    def says_more(self, row: int, values: dict[str, str]) -> bool:
-        """Whether another town, street or number could fit the values as well as this row."""
+    def has_more(self, row: int, values: dict[str, str]) -> bool:
+        """Whether a row's street or number has a part that was not sent."""
         street = self.records.street_of[row]
         for name, codes in self._affixes:
             if name not in values and codes[street]:
                 return True
-        for name, codes in self._number_parts:
-            if name not in values and codes[row]:
-                return True
-        return "A3" not in values or "A2" not in values
+        return any(name not in values and codes[row] for name, codes in self._number_parts)
+
+    def lacking(self, values: dict[str, str], plan: Plan, time: float) -> Match | None:
+        """The match as far as its place, if that needs a part of the minimum that is not sent."""
+        sent = tuple([values[name][:LONGEST_NAME] for name in plan.place])
+        places, valid, failed = self._places(plan.place, sent, self.records.era(time))
+        silent = self.records.places.silent_on
+        for name in MINIMUM:
+            if name == failed:
+                break
+            if name not in values and not places <= silent[name]:
+                return Match(self.records, places, list(valid)).fail(name)
+        return None
 
     def places_ever(self, values: dict[str, str], plan: Plan) -> frozenset[int]:
         """The places that the address names, whether or not they have a live record."""
@@ -176,20 +189,21 @@ class Matcher:
     def _streets_called(self, whole: str, places: frozenset[int], time: float) -> list[int]:
         records = self.records
         streets: dict[int, None] = {}
-        for fit in records.names.fitting(street_words(whole), places):
-            if fit.lacks_word or fit.is_alias or fit.street in streets:
-                continue
-            stored = {name: c.value(fit.street) for name, c in records.street_columns.items()}
-            forms = (street_text(stored), street_text(records.street_values(fit.street)))
-            spelled_so = self._abbreviations or fold(whole) in map(fold, forms)
-            if spelled_so and records.has_live_rows(fit.street, time):
-                streets[fit.street] = None
+        for match in streets_called(records, possible_names(whole), places):
+            street = match.street
+            stored = {name: c.value(street) for name, c in records.street_columns.items()}
+            forms = (street_text(stored), street_text(records.street_values(street)))
+            is_same = self._abbreviations and not match.faults and _words(whole) == _words(forms[1])
+            if (is_same or fold(whole) in map(fold, forms)) and records.has_live_rows(street, time):
+                streets[street] = None
         return list(streets)
 
     def _match_number(self, match: Match, values: dict[str, str], time: float) -> None:
         records, streets = self.records, match.streets
         if text := values.get("HNO"):
-            if (number := plain_number(text)) is None:
+            if (number := plain_number(text)) is None or (
+                text[0] == "0" and self._keeps_zeros(number)
+            ):
                 match.fail("HNO")
                 return
             match.number = number
@@ -212,6 +226,10 @@ class Matcher:
         match.rows = [row for s in streets for row in records.rows_with(s, name, codes, time)]
         if not match.rows:
             match.fail(name)
+
+    def _keeps_zeros(self, number: int) -> bool:
+        """Whether the data has numbers such as 0123, which is then not 123."""
+        return bool(number and self.records.columns["HNP"].matching("0"))
 
     def _match_landmark(self, match: Match, values: dict[str, str], time: float) -> None:
         records = self.records
@@ -247,16 +265,28 @@ class Matcher:
             always = name == "HNP" or (name == "HNS" and not self._is_roads)
             if not (always or name in records.held(rows[0]) or name in records.held(rows[-1])):
                 continue
-            if column := records.columns.get(name):
-                wanted, codes = column.matching(value, self._abbreviations), column.codes
-                rows = [row for row in rows if codes[row] in wanted]
-            elif value:
-                rows = []
-            if not rows:
+            if agreeing := self._rows_with(rows, name, value):
+                match.valid.append(name)
+            elif ELEMENT[name].part is Part.POSTAL:  # a record that lacks one cannot be checked
+                agreeing = self._rows_with(rows, name, "")
+            if not agreeing:
                 match.fail(name)
                 return
-            match.rows = rows
-            match.valid.append(name)
+            match.rows = rows = agreeing
+
+    def _rows_with(self, rows: list[int], name: str, value: str) -> list[int]:
+        column = self.records.columns.get(name)
+        if column is None:
+            return [] if value else rows
+        wanted, codes = column.matching(value, self._abbreviations), column.codes
+        if not wanted and name == "PC" and (parts := zip_and_extension(value))[1]:
+            rows = self._rows_with(rows, name, parts[0])
+            return self._rows_with(rows, "PCE", parts[1]) or self._rows_with(rows, "PCE", "")
+        return [row for row in rows if codes[row] in wanted]
+
+
+def _words(street: str) -> list[str]:
+    return [direction(word) or word for word in street_words(street)]
 
 
 def plain_number(text: str) -> int | None:

@@ -14,8 +14,8 @@ def element_text(name: str, values: dict[str, str]) -> str:
 
 
 def reason(verdict: Verdict, invalid: str) -> str:
-    if not invalid:
-        return ""
+    if not invalid or verdict.reason:
+        return verdict.reason
     values, match = verdict.values, verdict.match
     label = f"{ELEMENT[invalid].label} ({invalid})"
     if invalid == match.failed and match.ambiguous:

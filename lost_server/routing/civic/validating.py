@@ -8,6 +8,7 @@ from lost_server.index.records import AddressPoints, Records
 from lost_server.index.store import Index
 from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.routing.civic.matching import (
+    MINIMUM,
     RANK,
     Match,
     Matcher,
@@ -15,9 +16,8 @@ from lost_server.routing.civic.matching import (
     plain_number,
     plan_for,
 )
-from lost_server.routing.civic.rivals import is_plainer, rivals_of
+from lost_server.routing.civic.rivals import is_plainer
 
-MINIMUM = ("country", "A1", "A2")
 _ONE_BUILDING = (Part.SUBADDRESS, Part.LANDMARK)
 _VERSION_2 = ("UNIT_PRETYPE", "UNIT_VALUE")
 _KEPT_UNCHECKED = (Part.NUMBER, Part.SUBADDRESS)
@@ -46,16 +46,17 @@ class Verdict(NamedTuple):
     plan: Plan
     match: Match  # of the layer that decided
     on_points: Match | None  # None if there are no address points
-    rivals: tuple[Candidate, ...] = ()  # ranges of other addresses that fit as the point does
+    minimum: bool = True  # whether the country, the state and the county are needed
+    reason: str = ""  # for a failure that matching did not find
 
     def candidates(self) -> list[Candidate]:
         match = self.match
         return [Candidate.of(match.records, row, match.number) for row in match.rows]
 
-    def invalid(self, minimum: bool = True) -> str:
+    def invalid(self) -> str:
         """The first element that is wrong, or that is needed and missing."""
         failed, values = self.match.failed, self.values
-        if minimum and not ("country" in values and "A1" in values and "A2" in values):
+        if self.minimum and not ("country" in values and "A1" in values and "A2" in values):
             held = self.match.records.places.silent_on
             for name in MINIMUM:
                 if name == failed:
@@ -63,6 +64,10 @@ class Verdict(NamedTuple):
                 if name not in values and not self.match.places <= held[name]:
                     return name
         return failed
+
+    def failing(self, element: str, reason: str = "", ambiguous: bool = False) -> "Verdict":
+        self.match.fail(element).ambiguous = ambiguous
+        return self._replace(reason=reason)
 
     def lists(self, invalid: str) -> Lists:
         return _lists(self.plan.all, tuple(self.match.valid), invalid)
@@ -84,22 +89,41 @@ class Validator:
             for records in (index.points, index.sides)
         )
         self._matchers = [matcher for matcher in (self._points, self._roads) if matcher]
+        self._has_codes = any("PC" in records.columns for records in self.layers)
+        self._has_towns = any(records.places.holds("A3") for records in self.layers)
         self._last_change = max((max(r.changes[-1:], default=0) for r in self.layers), default=0)
 
-    def judge(self, values: dict[str, str], time: float) -> Verdict:
+    def judge(self, values: dict[str, str], time: float, minimum: bool = True) -> Verdict:
         """Needs a layer."""
         plan = plan_for(tuple(values))
+        if minimum and "A2" not in values:  # which spares looking at every Main Street of a state
+            lacking = [matcher.lacking(values, plan, time) for matcher in self._matchers]
+            if lacking[0] and lacking[-1]:
+                return Verdict(values, plan, lacking[0], None)
         if not (self._points and self._roads):
             only = self._matchers[0].match(values, plan, time)
-            return Verdict(values, plan, only, only if self._points else None)
+            return Verdict(values, plan, only, only if self._points else None, minimum)
         points = self._points.match(values, plan, time)
         if not points.failed:
-            verdict = Verdict(values, plan, points, points)
-            if self._points.says_more(points.rows[0], values):
+            verdict = Verdict(values, plan, points, points, minimum)
+            if self._points.has_more(points.rows[0], values):
                 return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
             return verdict
         roads = self._roads.match(values, plan, time)
-        return Verdict(values, plan, roads if _roads_decide(points, roads) else points, points)
+        decided = roads if _roads_decide(points, roads) else points
+        return Verdict(values, plan, decided, points, minimum)
+
+    def is_beyond_doubt(self, verdict: Verdict) -> bool:
+        """Whether a point makes the address valid, bears out all of it and has nothing more."""
+        match, values = verdict.match, verdict.values
+        if match.failed or match is not verdict.on_points or not self._points or verdict.invalid():
+            return False
+        valid = match.valid
+        if "A2" not in valid or ("PC" in values and "PC" not in valid and self._has_codes):
+            return False
+        if self._has_towns and "A3" not in valid:
+            return False
+        return not self._points.has_more(match.rows[0], values)
 
     def all_matching(self, values: dict[str, str], plan: Plan, time: float) -> list[Candidate]:
         matches = [matcher.narrow(values, plan, time) for matcher in self._matchers]
@@ -122,10 +146,10 @@ class Validator:
             return self.full_form(verdict.candidates()[0], sent, time)  # a point knows more
         return in_order(verdict.values)
 
-    def pinned(self, values: dict[str, str], time: float) -> Verdict:
+    def pinned(self, values: dict[str, str], time: float, minimum: bool = True) -> Verdict:
         """Judge a whole record, saying outright what it leaves empty if a namesake does not."""
         while True:
-            verdict = self.judge(values, time)
+            verdict = self.judge(values, time, minimum)
             name = verdict.invalid()
             if not name or name in values or ELEMENT[name].part not in (Part.PLACE, Part.POSTAL):
                 return verdict
@@ -177,7 +201,7 @@ def _beside_ranges(verdict: Verdict, roads: Match) -> Verdict:
     if len(plainer) == 1 and borne_out <= {Part.POSTAL}:
         roads.rows = plainer
         return verdict._replace(match=roads)
-    return verdict if borne_out else verdict._replace(rivals=tuple(rivals_of([point], sides)))
+    return verdict
 
 
 def _roads_decide(points: Match, roads: Match) -> bool:

@@ -147,12 +147,19 @@ def _enclosed(x: Array, y: Array) -> Any:
     vertices = np.column_stack([x, y])
     ground = shapely.polygons(vertices)
     if not shapely.is_valid(ground):
-        lobes = polygons_of(shapely.make_valid(ground))
         line = shapely.linestrings(vertices)
-        ground = (
-            shapely.multipolygons(lobes) if len(lobes) else shapely.buffer(line, 1e-7, quad_segs=1)
-        )
+        faces = polygons_of(shapely.polygonize([shapely.node(line)]))
+        lobes = faces[[_winds_round(vertices, face) for face in faces]] if len(faces) else faces
+        ground = shapely.union_all(lobes) if len(lobes) else shapely.buffer(line, 1e-7, quad_segs=1)
     return _cut_at_antimeridian(ground) if wraps else ground
+
+
+def _winds_round(ring: Array, face: Any) -> bool:
+    """Once or more. Counting crossings alone would drop the middle of a star."""
+    x, y = (ring - shapely.get_coordinates(shapely.point_on_surface(face))).T
+    is_left = x[:-1] * y[1:] > x[1:] * y[:-1]
+    up, down = (y[:-1] <= 0) & (y[1:] > 0), (y[:-1] > 0) & (y[1:] <= 0)
+    return bool(np.count_nonzero(up & is_left) != np.count_nonzero(down & ~is_left))
 
 
 def _check_tangle(rings: list[tuple[Array, Array]]) -> None:

@@ -20,20 +20,26 @@ class Overlap(NamedTuple):
 def overlaps(service: ServiceMap, ground: Any) -> list[Overlap]:
     """Each agency's share of the ground, in the order of their rank."""
     pieces = defaultdict(list)
-    whole = set()
+    whole, stacked = set(), set()
     for part in parts_near(service, ground):
         agency, boundary = service.agency_of[part], service.layer.geometry(part)
         if agency in whole or not shapely.intersects(boundary, ground):
             continue
+        if len(service.layer.overlaps[part]):
+            stacked.add(agency)
         if shapely.contains_properly(boundary, ground):
             whole.add(agency)
             pieces[agency] = [ground]
         else:
             pieces[agency].append(shapely.intersection(boundary, ground))
-    found = []
+    found: list[Overlap] = []
     for agency in sorted(pieces, key=service.rank.__getitem__):
         # A union, since an agency's own polygons may overlap.
         own = pieces[agency][0] if len(pieces[agency]) == 1 else shapely.union_all(pieces[agency])
+        if (
+            service.single and agency in stacked and found
+        ):  # only where it answers, and no better one does
+            own = shapely.difference(own, shapely.union_all([each.ground for each in found]))
         if not own.is_empty:
             found.append(Overlap(agency, own, float(square_metres(own))))
     return found

@@ -99,11 +99,12 @@ class Desk:
         location = query.location
         if isinstance(location, CivicAddress) and router.gazetteer.layers:
             validation = answer.validation if isinstance(answer, Found) else None
+            judged = location
             if "xml" not in fields:
-                validation = router.validate_line(fields["place"], when)
+                _, judged, validation = router.check_line(fields["place"], when)
             elif validation is None or question.is_whole:
                 validation = router.validate(location, when)
-            study["validation"] = _validation(location, validation)
+            study["validation"] = _validation(judged, validation)
         try:
             return study | self._surroundings(location, when)
         except LostError:  # the response says what is wrong with the shape

@@ -37,7 +37,8 @@ def typed(text: str, service: str, as_of: float | None, router: Router, time: fl
         check_shape(location)
     elif not (location := router.read_line(text, time)).values:
         raise InputError("Type an address, or a latitude and a longitude.")
-    return _about(location, service, as_of)
+    # As a call would be placed. A line is validated apart, since LoST would miss its county.
+    return _asking(FindService(location, service, recursive=True, as_of=as_of))
 
 
 def pasted(xml: str, service: str, as_of: float | None) -> Question:
@@ -60,4 +61,8 @@ def _about(location: Location, service: str, as_of: float | None) -> Question:
     query = FindService(location, service, recursive=True, as_of=as_of)
     if isinstance(location, CivicAddress):
         query = query._replace(validate=True, want_complete=True, want_similar=True)
+    return _asking(query)
+
+
+def _asking(query: FindService) -> Question:
     return Question(write_query(query).decode(), query)
