@@ -27,6 +27,7 @@ class Number(NamedTuple):
     suffix: str = ""
     unit: str = ""  # that stood in front of it
     directional: str = ""  # that belongs to the street, as in 195N 500W
+    padded: bool = False  # its leading zeros were dropped
 
 
 def possible_numbers(prefix: str, text: str, suffix: str) -> list[Number]:
@@ -37,7 +38,7 @@ def possible_numbers(prefix: str, text: str, suffix: str) -> list[Number]:
     if parts := split_number(text):
         found.append(own := Number(prefix or parts[0], parts[1], suffix or parts[2]))
         if text.startswith("0") and own.number and not own.prefix:  # Portland's 0123 is not 123
-            found.append(own._replace(prefix="0"))
+            found = [own._replace(padded=True), own._replace(prefix="0")]
         if own.prefix.upper() in _CARDINALS:
             found.append(own._replace(prefix="", directional=own.prefix))
         elif own.suffix.upper() in _CARDINALS:

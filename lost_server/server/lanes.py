@@ -1,6 +1,7 @@
 """Keeps other work out of the way of call routing."""
 
 import asyncio
+import re
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -24,7 +25,9 @@ _COSTLY_METRES = 20_000
 _COSTLY_DEGREES = 0.4
 _COSTLY_VERTICES = 32
 _COSTLY_RECORDS = 300_000
+_COSTLY_WORDS = 6
 _LARGE_BOUNDARY_VERTICES = 300
+_DIGIT = re.compile("[0-9]")
 
 _MAX_COSTLY_JOBS = 64
 _MAX_COSTLY_WAIT = 3.0  # seconds; a SIP proxy has given up soon after
@@ -45,7 +48,9 @@ def is_costly(location: Location, router: Router) -> bool:
         if counts["addresses"] + counts["roads"] <= _COSTLY_RECORDS:
             return False
         # A state has thousands of Main Streets, and of landmarks. A crossing takes geometry.
-        return not location.values.get("HNO") or router.is_wide(location, time())
+        get = location.values.get
+        is_usual = _DIGIT.search(get("HNO", "")) and get("RD", "").count(" ") < _COSTLY_WORDS
+        return not is_usual or router.is_wide(location, time())
     if isinstance(location, Circle):
         return location.radius > _COSTLY_METRES
     if isinstance(location, Ellipse):

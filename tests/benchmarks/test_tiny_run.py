@@ -10,7 +10,11 @@ from tests.support.needs import ROOT, missing, program
 
 @pytest.mark.parametrize(
     ("names", "rows"),
-    [("lookups geodetic shapes", 9), ("postgis", 1), ("civic queries building starting", 13)],
+    [
+        ("lookups geodetic shapes", 9),
+        ("postgis", 1),
+        ("civic imperfect queries building starting", 19),
+    ],
 )
 def test_each_benchmark_gives_its_rows(tmp_path, names, rows):
     if sys.platform != "linux":

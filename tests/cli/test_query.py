@@ -33,7 +33,7 @@ def test_no_route_is_status_1():
 def test_explain_names_the_record_and_the_rule():
     text = query("--address", "151 Town Line Rd", "--explain").stdout
     assert "sip:county@psap.sample.example" in text
-    assert "by an alias" in text
+    assert "the street is an alias" in text
     assert "Did you mean 151 Division Road" in text
     assert "The nearest address is 450 Main" in query(
         "--point", "44.0497,-90.1625", "--explain"

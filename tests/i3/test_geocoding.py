@@ -242,7 +242,8 @@ def test_referrals_client_certificates_and_turning_each_service_off(tmp_path):
         referred = post(server, REVERSE, pidf(towns.at(11, 5)))
         assert referred.status == 307
         assert referred.headers["Location"] == f"https://gcs.child.example{REVERSE}"
-        unknown = post(server, GEOCODE, pidf(towns.civic(A2="Other County", RD="Main", HNO=1)))
+        elsewhere = towns.civic(A2="Other County", A3="Yew", RD="Main", HNO=1)
+        unknown = post(server, GEOCODE, pidf(elsewhere))
         assert (unknown.status, b"state.example" in unknown.body) == (469, True)
         for path, body in probes.values():
             with pytest.raises(OSError):

@@ -150,7 +150,10 @@ def main(**elements):
             "country A1 A2 / A3 / RD HNO",
             "East defaultMappingReturned",
         ),
-        (main(A2="Pine County"), "country A1 / A2 / A3 RD STS HNO", "notFound"),
+        # No element has a veto: the town, street and number outweigh a wrong county.
+        (main(A2="Pine County"), "country A1 / A2 / A3 RD STS HNO", "West defaultMappingReturned"),
+        (main(A2="Pine County", A3="Yew"), "country A1 / A2 / A3 RD STS HNO", "notFound"),
+        (main(A2="Pine County", RD="Yew"), "country A1 / A2 / A3 RD STS HNO", "notFound"),
         (main(A1="MN"), "country / A1 / A2 A3 RD STS HNO", "notFound"),
         (main(A2=None, A3="Madison"), "country A1 / A2 / A3 RD STS HNO", "notFound"),
         (
@@ -173,11 +176,13 @@ def test_a_guess_goes_to_the_boundary_with_most_candidates(router):
     # Two of Grid Road's three points are in East.
     found = find(router, civic(RD="Grid", HNO=7))
     assert found.mappings[0].display_name == "East"
-    assert "67%" in found.warnings[0].message
+    assert "East 66.7%, West 33.3%" in found.warnings[0].message
 
 
 def test_not_found_names_the_element(router):
-    assert '"Pine County" (A2)' in find(router, main(A2="Pine County")).message
+    message = find(router, main(A2="Pine County", A3="Yew")).message
+    assert '"Pine County" (A2)' in message
+    assert '"Yew" (A3)' in message
 
 
 def test_abbreviations_validate_only_when_accepted(tmp_path):
@@ -282,7 +287,8 @@ def test_a_line_is_valid_when_exactly_one_address_fits(router, line, expected):
 @pytest.mark.parametrize("number", [9, 11])
 def test_a_line_with_an_alias_is_wrong_only_in_its_street(router, number):
     address = router.read_line(f"{number} Old Mill Rd", NOW)
-    assert address == civic(RD="Old Mill", STS="Road", HNO=number)
+    assert address.values == {"RD": "Old Mill", "STS": "Rd", "HNO": str(number)}
+    assert router.validate_line(f"{number} Old Mill Rd", NOW).invalid == ("RD",)
     assert outcome(router, address) == "East"
 
 
@@ -320,6 +326,7 @@ def test_additional_data_is_the_address_own(router):
 def test_the_explanation_names_the_record_and_the_rule(router):
     trace = []
     router.answer(FindService(civic(RD="Border", STS="Rd", HNO=151)), NOW, trace)
-    assert "forgiven" in trace[0]
+    assert "For: street, town, county, state. Against: only a range has the number" in trace[0]
     assert "the left side, 101 to 199, of road centerline RoadCenterLine-2" in trace[0]
-    assert "West (ServiceBoundaryPolygon-1" in trace[1]
+    assert "Each agency's share: West" in trace[-2]
+    assert "West (ServiceBoundaryPolygon-1" in trace[-1]

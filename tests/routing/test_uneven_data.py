@@ -86,7 +86,7 @@ def test_counties_that_hold_different_elements_both_answer(tmp_path):
     assert verdict(router, civic(A1="MN", RD="Main", HNO=1)) == "country / A1 / A2 A3 RD HNO"
     assert outcome(router, civic(A1="MN", RD="Main", HNO=1)) == "notFound"
     # Ash is in Lake County, and nothing says where Madison is.
-    assert outcome(router, civic(A2=None, RD="Far", HNO=2)) == "West"
+    assert outcome(router, civic(A2=None, RD="Far", HNO=2)) == f"West {GUESS}"
     assert outcome(router, civic(A2=None, A3="Madison", RD="Far", HNO=2)) == f"East {GUESS}"
 
 
@@ -111,7 +111,7 @@ def test_roads_with_no_place_do_not_answer_for_every_place(tmp_path):
     assert outcome(router, civic(RD="Main", HNO=8)) == "West"
     texan = civic(A1="TX", A2="Harris County", A3="Houston", RD="Main", HNO=8)
     assert verdict(router, texan) == "country / A1 / A2 A3 RD HNO"
-    assert outcome(router, texan) == f"West {GUESS}"
+    assert outcome(router, texan) == "notFound"
     mailed = civic(A2=None, A3=None, RD="Main", HNO=1, PCN="Madison")
     assert outcome(router, mailed) == "notFound"
 
@@ -142,10 +142,9 @@ def test_the_narrowest_place_named_is_tried_first(tmp_path):
     assert outcome(router, civic(A3="Town of Elm", RD="Main St", HNO=1)) == "East"
     assert outcome(router, civic(A3="City of Elm", RD="Main St", HNO=1)) == "West"
     assert outcome(router, civic(A3="Elm", RD="Main St", HNO=1)).endswith(GUESS)
-    # Every county has unincorporated land.
-    assert outcome(
-        router, civic(A2=None, A3="Unincorporated", A4="Far", RD="Farm", HNO=9)
-    ).endswith(GUESS)
+    # Every county has unincorporated land, so only the unknown community says where this is.
+    far = civic(A2=None, A3="Unincorporated", A4="Far", RD="Farm", HNO=9)
+    assert outcome(router, far) == "notFound"
 
 
 def test_a_postal_code_picks_the_street_and_the_point_still_places_it(tmp_path):

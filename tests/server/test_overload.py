@@ -6,7 +6,6 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
-from types import SimpleNamespace
 
 import pytest
 
@@ -21,6 +20,7 @@ from lost_server.wire.responses import read_answer
 from tests.server.towns import WEST, configure, disc, large_police, town, uri
 from tests.server.traffic import megabytes, needs_linux
 from tests.support.servers import PATIENCE, request, running, wait_for
+from tests.support.towns import Town
 
 pytestmark = needs_linux
 
@@ -200,12 +200,18 @@ def test_calls_pass_while_costly_work_waits_and_its_excess_is_refused():
     asyncio.run(scene())
 
 
-def test_an_address_that_could_be_anywhere_in_a_state_is_costly():
-    county, state = (SimpleNamespace(counts={"addresses": n, "roads": 0}) for n in (9000, 3000000))
-    anywhere = CivicAddress({"A1": "WI", "RD": "Main", "HNO": "12"})
-    assert is_costly(anywhere, state)
-    assert not is_costly(anywhere, county)
-    assert not is_costly(CivicAddress(anywhere.values | {"A3": "Alder"}), state)
+def test_an_address_that_could_be_anywhere_in_a_state_is_costly(tmp_path, monkeypatch):
+    state = Town(tmp_path)
+    for number in range(400):
+        state.point(12, "Main Street", number, 0, A3=f"Ash {number}")
+    router = state.router()
+    anywhere = {"A1": "WI", "RD": "Main", "HNO": "12"}
+    assert not is_costly(CivicAddress(anywhere), router)
+    monkeypatch.setitem(router.index.counts, "addresses", 3_000_000)
+    in_town = anywhere | {"A3": "Ash 7"}
+    crossing = in_town | {"RD": "Main & Oak", "HNO": ""}
+    costly = [is_costly(CivicAddress(each), router) for each in (anywhere, in_town, crossing)]
+    assert costly == [True, False, True]
 
 
 def test_a_call_waits_for_one_slow_validation_and_not_for_the_flood():

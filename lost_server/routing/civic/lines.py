@@ -41,7 +41,10 @@ def read_line(resolver: Resolver, text: str, time: float) -> Line:
             continue
         resolution = resolver.resolve(address.values, time, thorough=True)
         # That it may be anywhere else says no more for one division than for another.
-        weights = [each.weight for each in resolution.readings[:1]]
+        weights = [
+            each.weight * (_UNUSED_WORDS if cost and Fault.STRAY_WORD in each.faults else 1)
+            for each in resolution.readings[:1]
+        ]
         weight = odds * max([*weights, min(resolution.outside, Fault.UNKNOWN_STREET.weight)])
         if weight > heaviest:
             best, heaviest = Line(address, resolution), weight
@@ -109,8 +112,9 @@ def _odds_of_town(resolver: Resolver, values: dict[str, str], text: str, time: f
     is_street = all(map(is_street_type, words)) or not COMMON_TYPES.isdisjoint(words[-1:])
     if "A1" not in values and (is_street or not place.unknown):  # with no towns, any word passes
         return 0
-    # Before a state, two words may well be a town that is not loaded.
-    is_town = "A1" in values and len(words) == 2 and not (is_street or place.is_located)
+    # Before a state, a few words may well be one town, unless the last of them are a known one.
+    tail = resolver.places.evidence({"A3": town.partition(" ")[2]}, time)
+    is_town = "A1" in values and len(words) <= 3 and not (is_street or tail.is_located)
     return 1 if is_town else _UNUSED_WORDS ** (len(words) - 1)
 
 

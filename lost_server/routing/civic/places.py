@@ -14,7 +14,7 @@ from lost_server.routing.civic.weights import FORGIVEN, Fault, Faults, weight_of
 TOWNS = ("A3", "A4", "A5", "PCN")
 _ELEMENTS = ("country", "A1", "A2", "PC", *TOWNS)
 _UNKNOWN = "?"  # all unknown names weigh alike, so they can share what is worked out
-_MANY_LOCALITIES = 500
+_MANY_PLACES = 300
 _MOST_REMEMBERED = 16_384
 _FRINGE_RECORDS, _FRINGE_SHARE = 100, 0.01
 _LIKELY = 0.15  # of the best locality's weight
@@ -128,6 +128,10 @@ class PlaceEvidence:
             found = self._weighed[own] = weight_of(faults), faults
         return found
 
+    def best_in(self, records: Records, street: int, otherwise: float) -> float:
+        """The weight of the likeliest locality in a street's place, if that is `near`."""
+        return self._best_by_place.get((records, records.place_of[street]), otherwise)
+
     @cached_property
     def unknown(self) -> list[str]:
         """The elements that name no place of the data, though it has places of their kind."""
@@ -145,7 +149,7 @@ class PlaceEvidence:
     @cached_property
     def is_wide(self) -> bool:
         """Whether so little is known that every Main Street of a state must be weighed."""
-        return len(self._near) > _MANY_LOCALITIES
+        return sum(map(len, self.near.values())) > _MANY_PLACES
 
     @cached_property
     def near(self) -> Area:
@@ -200,6 +204,15 @@ class PlaceEvidence:
         ):
             fault = Fault.BEYOND_FRINGE
         return fault.weight * (1 if unknown else self.best), fault
+
+    @cached_property
+    def _best_by_place(self) -> dict[tuple[Records, int], float]:
+        weighed = [(self.weigh(each.records, each.number)[0], each) for each in self._near]
+        return {(e.records, e.place): w for w, e in sorted(weighed, key=lambda pair: pair[0])}
+
+    @cached_property
+    def _towns_of_county(self) -> set[str]:
+        return {town for each in self._in_county for town in each.towns}
 
     @cached_property
     def _near(self) -> list[Locality]:
@@ -301,10 +314,8 @@ class PlaceEvidence:
         given, directory = self._given, self._directory
         in_code = bool(own.code) and own.code == given.code
         # Whoever knows the county mostly knows the municipality too.
-        is_municipal = self._in_county and town.element == "A3"
-        doubt = (
-            [Fault.DESPITE_COUNTY] if is_municipal and town.key in directory.municipalities else []
-        )
+        is_municipal = town.element == "A3" and town.key in self._towns_of_county
+        doubt = [Fault.DESPITE_COUNTY] * is_municipal
         if town.key in own.towns:
             if town.key == own.municipality and town.kind and own.kind not in ("", town.kind):
                 yield Fault.TOWN_NAMESAKE

@@ -14,6 +14,7 @@ from lost_server.routing.civic.streets import StreetMatch
 from lost_server.routing.civic.weights import ASSUMED, Fault, Faults, weight_of
 
 _BESIDE_POINTS = Fault.RANGE_BESIDE_POINTS.weight
+_FEW_POINTS = 16  # among more, only a road's twin is looked at
 
 
 def worth_seeking(
@@ -26,30 +27,34 @@ def worth_seeking(
     return [name for name in names if name.key in sides.keys_without_points]
 
 
-def beside_points(
-    search: Search,
-    match: StreetMatch,
-    matches: list[StreetMatch],
-    number: Number | None,
-    points: list[Reading],
-    best: float,
-) -> list[Reading]:
-    """The ranges of `match` that hold the number. `matches` are all the roads that fit."""
-    sides = match.records
-    assert isinstance(sides, RoadSides)
-    twin = sides.twin[match.street]
-    if number is None or (twin >= 0 and match.weight * best * _BESIDE_POINTS <= search.floor):
-        return []
-    found = []
-    streets = [each.street for each in matches]
-    for side in houses.numbered(search, match, number):
-        if own := [point for point in points if _is_own(point, side, streets)]:
-            _hide(search, side, max(own, key=lambda point: point.weight))
-            continue
-        is_only_plainer = any(point.streets[0][1] == twin for point in points)
-        fault = Fault.RANGE if twin < 0 or is_only_plainer else Fault.RANGE_BESIDE_POINTS
-        found.append(side._replace(weight=side.weight * fault.weight, faults=(*side.faults, fault)))
-    return found
+class Ranges:
+    """Of the roads that fit what was sent, beside the points that were found."""
+
+    def __init__(self, search: Search, roads: list[StreetMatch], points: list[Reading]) -> None:
+        self._search = search
+        self._streets = [each.street for each in roads]
+        self._points = points
+        self._on_street: dict[int, list[Reading]] = {}
+        for point in points:
+            self._on_street.setdefault(point.streets[0][1], []).append(point)
+
+    def numbered(self, match: StreetMatch, number: Number | None, best: float) -> list[Reading]:
+        search, sides = self._search, match.records
+        assert isinstance(sides, RoadSides)
+        twin = sides.twin[match.street]
+        if number is None or (twin >= 0 and match.weight * best * _BESIDE_POINTS <= search.floor):
+            return []
+        on_twin = self._on_street.get(twin, [])
+        points = self._points if len(self._points) <= _FEW_POINTS else on_twin
+        fault = Fault.RANGE if twin < 0 or on_twin else Fault.RANGE_BESIDE_POINTS
+        found = []
+        for side in houses.numbered(search, match, number):
+            if own := [point for point in points if _is_own(point, side, self._streets)]:
+                _hide(search, side, max(own, key=lambda point: point.weight))
+            else:
+                weight = side.weight * fault.weight
+                found.append(side._replace(weight=weight, faults=(*side.faults, fault)))
+        return found
 
 
 def _is_own(point: Reading, side: Reading, streets: list[int]) -> bool:

@@ -22,9 +22,10 @@ from lost_server.routing.civic.streets import (
     streets_called,
 )
 from lost_server.routing.civic.validating import Candidate
-from lost_server.routing.civic.weights import Fault, Faults
+from lost_server.routing.civic.weights import Fault, Faults, weight_of
 
 _MOST_FAR_STREETS = 200
+_MOST_NEW_NUMBERS = 12
 _WEIGHT = attrgetter("weight")
 _POOR_NUMBERS = frozenset({Fault.OTHER_PREFIX, Fault.PART_OF_NUMBER})
 _SLIP, _NEW_NUMBER = Fault.SLIP.weight, Fault.NUMBER_BETWEEN.weight
@@ -82,11 +83,13 @@ def _by_name(search: Search, area: Area, best: float, most: int | None = None) -
 
 def _by_slip(search: Search, area: Area, spellings: Spellings) -> None:
     best = search.place.best
+    similar: dict[tuple[str, Fault], list[Name]] = {}
     for text, number in search.sought:
         for fault in SLIPS:
             if fault.weight * best > search.floor:
-                names = similar_names(possible_names(text), spellings, fault)
-                _on_streets(search, area, best, names, number, (fault,))
+                if (text, fault) not in similar:
+                    similar[text, fault] = similar_names(possible_names(text), spellings, fault)
+                _on_streets(search, area, best, similar[text, fault], number, (fault,))
         if number is None:
             crossings.seek(search, text, area, spellings)
 
@@ -121,11 +124,12 @@ def _on_streets(
                 return
             matches = preferring_what_was_written(matches, text) if text else matches
             matches.sort(key=_WEIGHT, reverse=True)
+        roads = ranges.Ranges(search, matches, points) if is_roads and matches else None
         for match in matches:
             if match.weight * best <= search.floor:
                 break
-            if is_roads:
-                found = ranges.beside_points(search, match, matches, number, points, best)
+            if roads:
+                found = roads.numbered(match, number, best)
             else:
                 found = houses.numbered(search, match, number)
                 points += found
@@ -135,9 +139,26 @@ def _on_streets(
                 has_number |= not reading.faults or _POOR_NUMBERS.isdisjoint(reading.faults)
             if not has_number:
                 lacking.append(match)
-    for match in lacking:
-        if match.weight * best * _NEW_NUMBER > search.floor:
+    if lacking and best * _NEW_NUMBER > search.floor:
+        _as_new_number(search, lacking, number, best)
+
+
+def _as_new_number(
+    search: Search, streets: list[StreetMatch], number: Number | None, best: float
+) -> None:
+    """A state has too many Main Streets to place it on each. The rest weigh as their place."""
+    weighed = [
+        (m.weight * _NEW_NUMBER * search.place.best_in(m.records, m.street, best), m)
+        for m in streets
+    ]
+    weighed.sort(key=lambda pair: -pair[0])
+    for weight, match in weighed[:_MOST_NEW_NUMBERS]:
+        if weight > search.floor:
             houses.seek_among_neighbours(search, match, number)
+    rest = [pair for pair in weighed[_MOST_NEW_NUMBERS:] if pair[0] > search.floor]
+    if rest and search.place.likely:
+        faults = (*rest[0][1].faults, Fault.NUMBER_FAR, *search.place.likely[0][2])
+        search.add(Reading(len(rest) * weight_of(faults), faults, PLACE, [], []))
 
 
 def _reading_of(search: Search, valid: Candidate) -> Reading:

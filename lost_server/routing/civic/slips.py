@@ -14,6 +14,7 @@ SLIPS = _ONE_SLIP, _SHORTENED, _TWO_SLIPS = Fault.SLIP, Fault.SHORTENED, Fault.T
 
 _MOST_SIMILAR = 12
 _LETTERS_FOR_ONE_SLIP, _LETTERS_FOR_TWO = 3, 6
+_MOST_AFFIXES = 3
 _FEW_KEYS = 100
 _LAST = chr(0x10FFFF)
 _NO_DIGIT = re.compile(r"\D")
@@ -63,7 +64,9 @@ def similar_names(names: Sequence[Name], spellings: Spellings, fault: Fault) -> 
         Name(before, other, after)
         for before, key, after in names
         # A last word such as Street is no part of the name.
-        if (after or not has_type) and all(map(is_affix, before + after))
+        if (after or not has_type)
+        and len(before + after) <= _MOST_AFFIXES
+        and all(map(is_affix, before + after))
         for other in spellings.like(key, fault)
     ]
 

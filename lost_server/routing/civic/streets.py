@@ -12,6 +12,7 @@ from lost_server.index.records import Records
 from lost_server.routing.civic.weights import Fault, Faults, weight_of
 
 _NAMES_WITHOUT_MEANING = frozenset(word for phrase in SEPARATORS for word in phrase.split())
+_NO_FIT = Fault.UNKNOWN_STREET.weight
 
 
 class StreetMatch(NamedTuple):
@@ -39,7 +40,7 @@ def streets_called(
                 faults = (*known, *[Fault.ALIAS] * is_alias, *faults)
                 weight = weight_of(faults)
             other = found.get((street, low, high))
-            if other is None or other.weight < weight:
+            if weight > (other.weight if other else _NO_FIT):
                 found[street, low, high] = StreetMatch(weight, faults, records, street, low, high)
     return list(found.values())
 
@@ -79,9 +80,11 @@ def _compared(
     before: Words, after: Words, own_before: Words, own_after: Words, is_numbered: bool
 ) -> tuple[float, Faults]:
     """The words around a name, as sent and as stored."""
+    faults = []
+    if own_after and after[: len(own_after)] == own_after and after[len(own_after) + 1 :]:
+        after, faults = own_after, [Fault.STRAY_WORD]  # Main Street side entrance is one remark
     sent, own = {*before, *after}, {*own_before, *own_after}
     added, omitted = sent - own, own - sent
-    faults = []
     if any(direction(word) and (word in before) != (word in own_before) for word in sent & own):
         faults.append(Fault.DIRECTIONAL_MOVED)
     if is_numbered and sent & HIGHWAYS and own & HIGHWAYS:

@@ -78,9 +78,10 @@ class Fault(Enum):
     BY_LANDMARK = "RD", 0.01, CONTRADICTED, "the landmark has another street or number"
     UNKNOWN_STREET = "RD", 0.000001, ASSUMED, "no street fits"
 
-    RANGE = "HNO", 0.5, FORGIVEN, "only a range has the number"
+    RANGE = "HNO", 0.4, FORGIVEN, "only a range has the number"
     UNIT_UNKNOWN = "UNIT", 0.3, EXPLAINED, "the record has no such unit"
     PREFIX_OMITTED = "HNO", 0.1, FORGIVEN, "the number's prefix is left out"
+    PADDED = "HNO", 0.05, FORGIVEN, "the number is written with leading zeros"
     SUFFIX_ADDED = "HNO", 0.05, EXPLAINED, "the number has no such suffix"
     SUFFIX_OMITTED = "HNO", 0.03, FORGIVEN, "the number's suffix is left out"
     RANGE_BESIDE_POINTS = "HNO", 0.02, FORGIVEN, "only a range has it, on a street with points"
