@@ -102,7 +102,7 @@ class Dataset:
         )
         warnings = {str(name): text for name, text in answer.warnings}
         unused = (
-            query.location.values.get("LOC", "") if isinstance(query.location, CivicAddress) else ""
+            query.location.values.get("LOC", "") if type(query.location) is CivicAddress else ""
         )
         return Route(mappings=mappings, warnings=warnings, unused=unused)
 

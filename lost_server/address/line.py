@@ -20,6 +20,7 @@ from lost_server.address.street import (
     street_text,
     street_words,
 )
+from lost_server.address.street_names import HIGHWAYS
 from lost_server.address.text import plain_words
 from lost_server.address.unit import is_lone_unit, split_unit, unit_type
 from lost_server.address.vocabulary import COMMON_TYPES, COUNTRIES, NOTE_WORDS, PLAIN_WORDS, STATES
@@ -381,6 +382,8 @@ def _street_cost(words: _Words) -> float:
         routes = bool(name) and all(is_route(word) or word == "and" for word in name)
         cost += 0 if routes and (len(name) == 1 or name[-1].isdigit()) else 0.5 + len(name) / 2
         cost += 0 if not kind or kind[0] in COMMON_TYPES else 2
+    elif len(name) == 2 and name[0] in HIGHWAYS and is_route(name[1]):  # VT Route 12
+        cost = 0
     elif kind:
         cost += 0 if kind[0] in COMMON_TYPES else 1
     elif len(name) == 1 and (name[0] in COMMON_TYPES or direction(name[0])):

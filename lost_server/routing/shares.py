@@ -39,10 +39,8 @@ class _Tally(NamedTuple):
         return self.weights.get(agency, 0) / self.total
 
     def ranked(self) -> list[Answerer]:
-        """Ties go to the smallest boundary."""
-        return sorted(
-            self.weights, key=lambda a: (-round(self.share(a), 9), a[0].service.rank[a[1]])
-        )
+        """Ties go to the first reading, so that all services answer for one house."""
+        return sorted(self.weights, key=lambda agency: -round(self.share(agency), 9))
 
 
 def sure_spot(resolution: Resolution) -> Spot | None:
@@ -96,8 +94,6 @@ class Shares:
         if self._is_sure(route, resolution, reading, best, tally, time):
             return hit
         doubt = _doubt(resolution, reading, best, tally)
-        if trace is not None:
-            trace.append(doubt)
         return hit._replace(doubt=f"{doubt} {hit.doubt}".strip())
 
     def _is_sure(
@@ -213,7 +209,8 @@ def _explain(
         yield f"There are {more:,} lighter readings."
     if resolution.outside >= tally.total * 0.001 > 0:
         share = _percent(resolution.outside / tally.total)
-        yield f"Or, {share}: {resolution.place.outside[1].text}."
+        label = "Another reading" if weighed else "Reading 1"
+        yield f"{label}, {share}: {resolution.place.outside[1].text}."
     if resolution.lead is None:
         yield resolution.why_outside()
     elif tally.weights:

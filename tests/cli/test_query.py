@@ -25,6 +25,17 @@ def test_json_has_the_mapping_and_warnings():
     assert (answer["warnings"], answer["error"]) == (["serviceSubstitution"], None)
 
 
+def test_a_typed_line_need_not_give_its_county():
+    lines = query("--address", "451 main st, alder").stdout.splitlines()
+    assert lines[1:] == ["For 451 Main Street, Alder, WI 54998"]
+    answer = json.loads(query("--address", "451 Mian St, Alder", "--json").stdout)
+    assert (answer["invalid"], answer["warnings"]) == (["RD"], ["defaultMappingReturned"])
+
+
+def test_words_that_are_not_used_are_named():
+    assert 'Not used: "side door"' in query("--address", "451 Main St, side door, Alder").stdout
+
+
 def test_no_route_is_status_1():
     done = query("--point", "10,10", "--json")
     assert (done.returncode, json.loads(done.stdout)["error"]) == (1, "notFound")

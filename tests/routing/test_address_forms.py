@@ -3,6 +3,7 @@
 import pytest
 
 from lost_server.address.line import address_text
+from lost_server.model.services import FIRE
 from tests.support.towns import NOW, Town, box, civic, outcome, verdict
 
 PLACE = "country A1 A2 A3"
@@ -144,6 +145,15 @@ def test_streets_too_many_to_weigh_one_by_one_still_count(tmp_path):
     for n in range(40):
         town.point(1, "Main Street", 10 if n < 30 else 60, n, A3=f"Town {n + 10}")
     assert outcome(town.router(), civic(A3=None, RD="Main St", HNO=9001)) == f"West {GUESS}"
+
+
+def test_between_equal_readings_all_services_answer_for_one_house(tmp_path):
+    town = Town(tmp_path).boundary("West", box(40, 0, 50, 9)).boundary("East", box(50, 0, 99, 9))
+    town.boundary("West", box(0, 0, 50, 9), FIRE).boundary("East", box(50, 0, 60, 9), FIRE)
+    router = town.point(1, "Main Street", 45, 5).point(1, "Main Street", 55, 5, A3="Elm").router()
+    address = router.read_line("1 Mian St", NOW)
+    assert outcome(router, address) == outcome(router, address, FIRE)
+    assert router.validate_line("1 Mian St", NOW).reason.endswith('"Mian" (RD) in Lake County.')
 
 
 @pytest.mark.parametrize(("street", "agency"), [("First", "East"), ("1st", "West")])

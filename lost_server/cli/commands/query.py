@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from lost_server.cli import options
-from lost_server.model.answers import Answer, Failure, Redirect
+from lost_server.model.answers import Answer, Failure, Found, Redirect
 from lost_server.model.errors import InputError, LostError
 from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.queries import FindService, ListServicesByLocation, Location, Query
@@ -69,12 +69,17 @@ def command(
     line = "" if address is None else _line(address)
 
     router = None if url else open_router(data, sample)
+    checked = None
     if written:
         query = written
     elif shape:
         query = _about(shape)
+    elif router and router.gazetteer.layers:
+        # It is routed as typed, and validated as a line, which may leave out its county.
+        checked = router.check_line(line, max(now, when or 0))
+        query = FindService(checked.typed, recursive=True)
     elif router:
-        query = _about(router.read_line(line, max(now, when or 0)))
+        query = _about(router.read_line(line, now))
     else:
         query = _about(_read_line_at(url or "", line, when, timeout, ca, cert, key))
     if service is not None or when is not None:
@@ -83,6 +88,14 @@ def command(
     trace: list[str] | None = [] if explain else None
     if router:
         answer, response = router.answer(query, now, trace), None
+        if checked and isinstance(answer, Found):
+            whole, later = checked.validation.complete, checked.validation.revalidate_after
+            later = later if answer.as_of is None else None
+            validation = checked.validation._replace(complete=None, revalidate_after=later)
+            query, answer = (
+                _about(whole) if whole else query,
+                answer._replace(validation=validation),
+            )
     else:
         answer, response = _ask(url or "", query, body, timeout, ca, cert, key)
         if trace is not None:

@@ -13,7 +13,7 @@ from lost_server.routing.civic.readings import RECORD, STREET, Reading, Spot
 from lost_server.routing.civic.search import Search
 from lost_server.routing.civic.streets import StreetMatch
 from lost_server.routing.civic.validating import Candidate
-from lost_server.routing.civic.weights import EXPLAINED, Fault, Faults, gravity_of, weight_of
+from lost_server.routing.civic.weights import Fault, Faults, weight_of
 
 # Apartment 4 is Unit 4, so the type of a unit tells nothing.
 DETAILS = frozenset(e.name for e in ELEMENTS if e.part in (Part.SUBADDRESS, Part.LANDMARK)) - {
@@ -23,6 +23,7 @@ _NEAR = 300  # house numbers
 _OTHER_SIDE = 0.2  # the say of a neighbour across the street, where a boundary may run between
 _ANYWHERE = 0.1  # the say of the whole street, unless neighbours on its own side enclose a number
 _MOST_SPOTS = 16
+_SAME_STREET = 0.05  # a lighter match, such as Old Route 12 for Route 12, may be another street
 
 
 def numbered(search: Search, match: StreetMatch, number: Number | None) -> list[Reading]:
@@ -86,7 +87,7 @@ def seek_among_neighbours(search: Search, match: StreetMatch, number: Number | N
         search.add(reading)
         of_place = weight_of(tuple(f for f in reading.faults if f.about not in ("RD", "HNO")))
         is_likeliest = of_place >= search.place.best * 0.999
-        search.knows_street |= is_likeliest and gravity_of(match.faults) <= EXPLAINED
+        search.knows_street |= is_likeliest and match.weight >= _SAME_STREET
 
 
 def _at_milepost(search: Search, match: StreetMatch) -> list[Reading]:

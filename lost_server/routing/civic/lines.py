@@ -36,7 +36,7 @@ def read_line(resolver: Resolver, text: str, time: float) -> Line:
             break
         address = in_elements(reading)
         odds *= _odds_of_town(resolver, address.values, text, time)
-        odds *= _UNUSED_WORDS if "LOC" in address.values else 1
+        odds *= _UNUSED_WORDS if _has_unused_words(resolver, address.values, time) else 1
         if odds <= heaviest:
             continue
         resolution = resolver.resolve(address.values, time, thorough=True)
@@ -45,7 +45,10 @@ def read_line(resolver: Resolver, text: str, time: float) -> Line:
             each.weight * (_UNUSED_WORDS if cost and Fault.STRAY_WORD in each.faults else 1)
             for each in resolution.readings[:1]
         ]
-        weight = odds * max([*weights, min(resolution.outside, Fault.UNKNOWN_STREET.weight)])
+        unknown = Fault.UNKNOWN_STREET.weight
+        weight = odds * max(
+            *weights, unknown * resolution.place.best, min(resolution.outside, unknown)
+        )
         if weight > heaviest:
             best, heaviest = Line(address, resolution), weight
     return best or Line(CivicAddress({}), resolver.resolve({}, time))
@@ -55,9 +58,7 @@ def judge_line(validator: Validator, line: Line, time: float) -> Verdict:
     """Valid if exactly one address fits every word. What fits is put in the data's own spelling."""
     typed, resolution = nena_form(line.address).values, line.resolution
     fitting = _best_fits(resolution.readings)
-    readings = fitting or [
-        each for each in [resolution.lead] if each and each.kind is not Kind.CROSSING
-    ]
+    readings = fitting or _leading(resolution)
     if not readings:
         verdict = validator.judge(typed, time, minimum=False)
         if resolution.lead:
@@ -71,7 +72,7 @@ def judge_line(validator: Validator, line: Line, time: float) -> Verdict:
         )
     forms = [_as_stored(typed, resolution, each) for each in readings]
     values = shared(forms)
-    if len(readings) > 1:
+    if len(fitting) > 1:
         verdict = validator.judge(values, time, minimum=False)
         whole = [written(each.candidates[0], {}) for each in readings]
         differing = {name for each in whole for name in each} - shared(whole).keys()
@@ -100,6 +101,13 @@ def judge_line(validator: Validator, line: Line, time: float) -> Verdict:
     return verdict
 
 
+def _has_unused_words(resolver: Resolver, values: dict[str, str], time: float) -> bool:
+    """A remark, or something before the town that is no place of the data."""
+    return "LOC" in values or (
+        "A4" in values and not resolver.places.evidence({"A4": values["A4"]}, time).is_located
+    )
+
+
 def _odds_of_town(resolver: Resolver, values: dict[str, str], text: str, time: float) -> float:
     """Words that no comma sets off must not hide in a town that the data does not have."""
     town = values.get("A3")
@@ -116,6 +124,14 @@ def _odds_of_town(resolver: Resolver, values: dict[str, str], text: str, time: f
     tail = resolver.places.evidence({"A3": town.partition(" ")[2]}, time)
     is_town = "A1" in values and len(words) <= 3 and not (is_street or tail.is_located)
     return 1 if is_town else _UNUSED_WORDS ** (len(words) - 1)
+
+
+def _leading(resolution: Resolution) -> list[Reading]:
+    """The lead and its equals, so that a misspelt Main Street is not said to be in one town."""
+    lead = resolution.lead
+    if lead is None or lead.kind is Kind.CROSSING:
+        return []
+    return [r for r in resolution.readings if (r.weight, r.faults) == (lead.weight, lead.faults)]
 
 
 def _best_fits(readings: list[Reading]) -> list[Reading]:

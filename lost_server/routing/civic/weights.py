@@ -93,16 +93,11 @@ class Fault(Enum):
     NUMBER_FAR = "HNO", 0.00003, EXPLAINED, "the street has no number near it"
     OTHER_PREFIX = "HNO", 0.00001, ASSUMED, "the number's prefix is another"
 
-    ELSEWHERE = "", 0.01, CONTRADICTED, "it is outside the data, which knows no place in it"
-    IN_OTHER_COUNTY = "", 0.0001, CONTRADICTED, "it is outside the data, in a town of that name"
-    BEYOND_FRINGE = (
-        "",
-        0.00001,
-        CONTRADICTED,
-        "it is outside the data, like most of its post office's",
-    )
-    NEXT_DOOR = "", 0.0000003, CONTRADICTED, "it is outside the data, but gets its mail from here"
-    MISSING_TOWN = "", 0.000000001, CONTRADICTED, "it is outside the data, in a county of the data"
+    ELSEWHERE = "", 0.01, CONTRADICTED, "outside the data, which has no such place"
+    IN_OTHER_COUNTY = "", 0.0001, CONTRADICTED, "outside the data, in another town of that name"
+    BEYOND_FRINGE = "", 0.00001, CONTRADICTED, "outside the data, as most of that postal area is"
+    NEXT_DOOR = "", 0.0000003, CONTRADICTED, "outside the data, but with its mail from here"
+    MISSING_TOWN = "", 0.000000001, CONTRADICTED, "in a part of the county that is not loaded"
 
 
 Faults = tuple[Fault, ...]
