@@ -7,6 +7,7 @@ import tomllib
 
 import pytest
 
+from lost_server.routing.civic.weights import Fault
 from lost_server.settings.document import Settings
 from tests.support.command import run
 from tests.support.needs import ROOT
@@ -56,3 +57,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_table_of_weights_is_the_one_in_use():
+    page = (ROOT / "docs/protocol.md").read_text("utf-8")
+    rows = re.findall(r"^\| [^|]+ \| ([^|]+) \| (0\.\d+) \| (\w+) \|$", page, re.M)
+    shown = [(text.lower(), float(weight), gravity) for text, weight, gravity in rows]
+    assert shown == [(f.text.lower(), f.weight, f.gravity.name.lower()) for f in Fault]

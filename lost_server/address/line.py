@@ -191,7 +191,7 @@ def _is_note(words: _Words) -> bool:
     keys = plain_words(" ".join(words))
     if not keys or _is_bare_unit(words) or _subaddress_at(words)[1] == len(words):
         return False
-    is_plain = len(keys) > 1 and PLAIN_WORDS.issuperset(keys)
+    is_plain = len(keys) > 1 and PLAIN_WORDS.issuperset(keys) and max(map(len, keys)) > 1
     return is_plain or keys[:2] == ["c", "o"] or not NOTE_WORDS.isdisjoint(keys)
 
 

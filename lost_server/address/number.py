@@ -27,7 +27,7 @@ class Number(NamedTuple):
     suffix: str = ""
     unit: str = ""  # that stood in front of it
     directional: str = ""  # that belongs to the street, as in 195N 500W
-    padded: bool = False  # its leading zeros were dropped
+    is_squeezed: bool = False  # leading zeros or a hyphen were dropped
 
 
 def possible_numbers(prefix: str, text: str, suffix: str) -> list[Number]:
@@ -38,7 +38,7 @@ def possible_numbers(prefix: str, text: str, suffix: str) -> list[Number]:
     if parts := split_number(text):
         found.append(own := Number(prefix or parts[0], parts[1], suffix or parts[2]))
         if text.startswith("0") and own.number and not own.prefix:  # Portland's 0123 is not 123
-            found = [own._replace(padded=True), own._replace(prefix="0")]
+            found = [own._replace(is_squeezed=True), own._replace(prefix="0")]
         if own.prefix.upper() in _CARDINALS:
             found.append(own._replace(prefix="", directional=own.prefix))
         elif own.suffix.upper() in _CARDINALS:
@@ -48,7 +48,7 @@ def possible_numbers(prefix: str, text: str, suffix: str) -> list[Number]:
         zeros = second.removesuffix(str(int(second)))
         # Queens' 194-03 is stored with the prefix 194-0 or 194-, or as 19403.
         found += [Number(f"{first}-{each}", int(second), rest) for each in {zeros: 0, "": 0}]
-        found.append(Number("", int(first + second), rest))
+        found.append(Number("", int(first + second), rest, is_squeezed=True))
     if match := _UNIT_IN_FRONT.fullmatch(text):
         is_unit = any(map(str.isdigit, match[1])) or len(split_unit(match[1])[1]) == 1
         if is_unit and (last := split_number(match[2])):

@@ -31,7 +31,8 @@ def numbers(tmp_path_factory):
     town.point(123, "River Street", 10, 30).point(123, "River Street", 60, 30, AddNum_Pre="0")
     town.point(7, "Plain Street", 60, 40).point(4, "Plain Street", 10, 40)
     town.point(20, "Flat Street", 60, 50, UnitValue="4").point(4, "Flat Street", 10, 50)
-    return town.router()
+    town.point(1, "Dale Avenue", 60, 60, AddNum_Suf="-13").point(113, "Dale Avenue", 10, 60)
+    return town.point(19403, "Dale Avenue", 60, 70).router()
 
 
 @pytest.mark.parametrize(
@@ -40,6 +41,8 @@ def numbers(tmp_path_factory):
         ("45-12", "Range Avenue", "West"),
         ("12-45", "Range Avenue", "East"),
         ("194-03", "Block Road", "East"),
+        ("1-13", "Dale Avenue", "East"),
+        ("194-03", "Dale Avenue", "East"),
         ("0123", "River Street", "East"),
         ("123", "River Street", "West"),
         ("007", "Plain Street", "East"),

@@ -35,8 +35,8 @@ def numbered(search: Search, match: StreetMatch, number: Number | None) -> list[
     if not low <= wanted <= high:
         return []
     rows = records.numbered(street, wanted, search.time)
-    if number.padded:
-        known += (Fault.PADDED,)
+    if number.is_squeezed:
+        known += (Fault.NUMBER_FORM,)
     found = []
     for own in _buildings(records, rows) if len(rows) > 1 else [rows] if rows else ():
         own, faults = _fit_number(records, own, number)

@@ -81,7 +81,7 @@ class Fault(Enum):
     RANGE = "HNO", 0.4, FORGIVEN, "only a range has the number"
     UNIT_UNKNOWN = "UNIT", 0.3, EXPLAINED, "the record has no such unit"
     PREFIX_OMITTED = "HNO", 0.1, FORGIVEN, "the number's prefix is left out"
-    PADDED = "HNO", 0.05, FORGIVEN, "the number is written with leading zeros"
+    NUMBER_FORM = "HNO", 0.05, FORGIVEN, "the number is stored without its zeros or hyphen"
     SUFFIX_ADDED = "HNO", 0.05, EXPLAINED, "the number has no such suffix"
     SUFFIX_OMITTED = "HNO", 0.03, FORGIVEN, "the number's suffix is left out"
     RANGE_BESIDE_POINTS = "HNO", 0.02, FORGIVEN, "only a range has it, on a street with points"
