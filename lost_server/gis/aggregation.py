@@ -13,11 +13,11 @@ import shapely
 
 from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
+from lost_server.gis.cleaning.parity_sides import orient
+from lost_server.gis.cleaning.records import Records
+from lost_server.gis.cleaning.roads import blank_side
 from lost_server.gis.layers import SIDES, STREET_FIELDS
-from lost_server.gis.parity_sides import orient
-from lost_server.gis.plan import KIND_FIELDS
-from lost_server.gis.records import Records
-from lost_server.gis.roads import blank_side
+from lost_server.gis.models.plan import KIND_FIELDS
 from lost_server.gis.templates import slug
 from lost_server.gis.text import STRING, Array, Text, combined, groups, joined
 from lost_server.model.civic import ELEMENTS, Part

@@ -20,7 +20,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from lost_server.gis.layers import Layers
-from lost_server.gis.profile import ColumnType, LayerModel, Profile
+from lost_server.gis.models.profile import ColumnType, LayerModel, Profile
 
 Array = npt.NDArray[Any]
 

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from lost_server.address.text import fold
-from lost_server.gis.agencies import Agencies
+from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.load import load_plans
-from lost_server.gis.plan import Plan, make_plans, readable_fields
-from lost_server.gis.proposal import Proposal, propose
+from lost_server.gis.models.plan import Plan, make_plans, readable_fields
+from lost_server.gis.models.proposal import Proposal, propose
 from lost_server.gis.templates import template_columns
 from lost_server.model.services import SOS, family, parent
 from lost_server.model.summary import LayerSummary

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lost_server.gis.agencies import Agencies
 from lost_server.gis.aggregation import reconcile
-from lost_server.gis.conversion import convert
+from lost_server.gis.cleaning.agencies import Agencies
+from lost_server.gis.cleaning.conversion import convert
+from lost_server.gis.cleaning.projection import WGS84
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.delivery import DeliveredTable, Delivery
 from lost_server.gis.layers import FIELDS, TIME_FIELDS, Layers
-from lost_server.gis.plan import CARRIED, KIND_FIELDS, Plan, make_plans
-from lost_server.gis.projection import WGS84
-from lost_server.gis.records import Records
+from lost_server.gis.models.plan import CARRIED, KIND_FIELDS, Plan, make_plans
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
 from lost_server.model.summary import LayerSummary

@@ -3,7 +3,7 @@
 import psycopg
 import pytest
 
-from lost_server.gis.postgis import content_digest
+from lost_server.gis.sources.postgis import content_digest
 from lost_server.model.errors import InputError
 from lost_server.settings.sources import Source
 from tests.gis import county, town

@@ -6,7 +6,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from lost_server.gis import table_files
+from lost_server.gis.sources import table_files
 from lost_server.model.errors import InputError
 from lost_server.model.services import FIRE
 from lost_server.settings.packaged import SAMPLE

@@ -62,7 +62,7 @@ def command(
 
 
 def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None:
-    from lost_server.gis.starter import starter_text
+    from lost_server.gis.models.starter import starter_text
     from lost_server.steward.table_output import replacing, write_table
 
     agencies = settings.routing.agencies

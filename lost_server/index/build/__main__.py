@@ -36,7 +36,7 @@ def main() -> None:
 def _work(order: dict[str, Any], progress: Callable[[str], None]) -> object:
     settings = Settings.model_validate(order["settings"])
     if "folder" not in order:
-        from lost_server.gis.postgis import content_digest
+        from lost_server.gis.sources.postgis import content_digest
 
         return [content_digest(source) for source in settings.source if source.url]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lost_server.gis.profile import LayerModel
+from lost_server.gis.models.profile import LayerModel
 from lost_server.model.services import SOS, family
 from lost_server.steward.checks.registry import Fault, check
 from lost_server.steward.checks.survey import Scope, Survey

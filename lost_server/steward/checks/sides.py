@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lost_server.gis.addresses import read_numbers
+from lost_server.gis.cleaning.addresses import read_numbers
 from lost_server.gis.layers import SIDES
 from lost_server.gis.text import Text
 from lost_server.index.arrays import Array

@@ -16,7 +16,7 @@ from lost_server.address.forms import standard_form
 from lost_server.address.text import fold
 from lost_server.address.vocabulary import STREET_TYPE_NAMES
 from lost_server.gis.delivery import Issue
-from lost_server.gis.profile import Column, Profile
+from lost_server.gis.models.profile import Column, Profile
 from lost_server.index.arrays import Array
 from lost_server.steward.checks.blanks import blanks
 from lost_server.steward.checks.records import about

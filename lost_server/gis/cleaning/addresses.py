@@ -8,8 +8,8 @@ import numpy as np
 from lost_server.address.number import split_number
 from lost_server.address.street import split_street
 from lost_server.address.unit import unit_type
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, NO_NUMBER, STREET_FIELDS
-from lost_server.gis.records import Records
 from lost_server.gis.text import Array, Text, combined
 from lost_server.model.civic import STREET_ORDER
 

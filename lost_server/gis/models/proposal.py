@@ -3,10 +3,10 @@
 import re
 from typing import NamedTuple
 
-from lost_server.gis.addresses import EMPTY_FIELD
-from lost_server.gis.boundaries import service_by_name
-from lost_server.gis.plan import UNKNOWN, Plan
-from lost_server.gis.source_layer import SourceLayer, read_columns
+from lost_server.gis.cleaning.addresses import EMPTY_FIELD
+from lost_server.gis.cleaning.boundaries import service_by_name
+from lost_server.gis.models.plan import UNKNOWN, Plan
+from lost_server.gis.sources.source_layer import SourceLayer, read_columns
 from lost_server.gis.text import Text
 from lost_server.model.errors import InputError
 from lost_server.settings.table_file import column_key

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from lost_server.gis.postgis import connect, guarded, public_url, tables
-from lost_server.gis.profile import ColumnType
-from lost_server.gis.source_layer import Batch, SourceLayer, shapes_of
+from lost_server.gis.models.profile import ColumnType
+from lost_server.gis.sources.postgis import connect, guarded, public_url, tables
+from lost_server.gis.sources.source_layer import Batch, SourceLayer, shapes_of
 from lost_server.model.errors import InputError
 from lost_server.settings.sources import Source
 

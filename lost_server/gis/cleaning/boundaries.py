@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from lost_server.address.text import fold
-from lost_server.gis.addresses import empty_field_note
-from lost_server.gis.agencies import Agencies, dial_string, is_uri
-from lost_server.gis.plan import Plan
-from lost_server.gis.profile import LayerModel
-from lost_server.gis.records import Records
+from lost_server.gis.cleaning.addresses import empty_field_note
+from lost_server.gis.cleaning.agencies import Agencies, dial_string, is_uri
+from lost_server.gis.cleaning.records import Records
+from lost_server.gis.models.plan import Plan
+from lost_server.gis.models.profile import LayerModel
 from lost_server.gis.templates import fill
 from lost_server.gis.text import Text, combined, joined
 from lost_server.model.services import EMS, FIRE, POLICE, SOS, family

@@ -5,8 +5,8 @@ from collections.abc import Container, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from lost_server.gis.profile import LayerModel, Profile
-from lost_server.gis.source_layer import SourceLayer
+from lost_server.gis.models.profile import LayerModel, Profile
+from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.templates import template_columns
 from lost_server.settings.table_file import column_key
 

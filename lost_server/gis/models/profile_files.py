@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from lost_server.gis.profile import Profile
+from lost_server.gis.models.profile import Profile
 from lost_server.model.errors import InputError
 from lost_server.settings.text_file import read_text
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import cast
 
 from lost_server.gis.delivery import DeliveredTable
-from lost_server.gis.discovery import find_layers
 from lost_server.gis.layers import FIELDS, SIDES, ZONE_FIELDS
-from lost_server.gis.profile import Geometry, LayerKind, LayerModel, Templates
-from lost_server.gis.profile_files import known_profiles, read_profile
-from lost_server.gis.recognition import recognise
-from lost_server.gis.source_layer import SourceLayer
-from lost_server.gis.table_files import LATITUDE_NAMES, LONGITUDE_NAMES
+from lost_server.gis.models.profile import Geometry, LayerKind, LayerModel, Templates
+from lost_server.gis.models.profile_files import known_profiles, read_profile
+from lost_server.gis.models.recognition import recognise
+from lost_server.gis.sources.discovery import find_layers
+from lost_server.gis.sources.source_layer import SourceLayer
+from lost_server.gis.sources.table_files import LATITUDE_NAMES, LONGITUDE_NAMES
 from lost_server.gis.templates import bound, has_stray_brace, template_columns
 from lost_server.model.errors import InputError
 from lost_server.model.services import is_sos

@@ -4,11 +4,11 @@ import numpy as np
 import shapely
 import shapely.affinity
 
-from lost_server.gis.plan import Plan
-from lost_server.gis.projection import WGS84, Transform, to_wgs84
-from lost_server.gis.records import Records
-from lost_server.gis.source_layer import as_geometries
-from lost_server.gis.table_files import coordinates
+from lost_server.gis.cleaning.projection import WGS84, Transform, to_wgs84
+from lost_server.gis.cleaning.records import Records
+from lost_server.gis.models.plan import Plan
+from lost_server.gis.sources.source_layer import as_geometries
+from lost_server.gis.sources.table_files import coordinates
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
 

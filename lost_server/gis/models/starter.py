@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from lost_server.gis.plan import Plan
-from lost_server.gis.postgis import public_url
-from lost_server.gis.proposal import Proposal
+from lost_server.gis.models.plan import Plan
+from lost_server.gis.models.proposal import Proposal
+from lost_server.gis.sources.postgis import public_url
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 

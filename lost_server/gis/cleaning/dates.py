@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lost_server.gis.records import Records
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
 

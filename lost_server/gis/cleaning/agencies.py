@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lost_server.address.text import fold
-from lost_server.gis.records import Records
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.text import Text, combined
 from lost_server.model.errors import InputError
 from lost_server.model.services import family, parent

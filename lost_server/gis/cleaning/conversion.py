@@ -9,17 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lost_server.address.text import fold
-from lost_server.gis import roads
-from lost_server.gis.addresses import read_addresses, read_codes
-from lost_server.gis.agencies import Agencies
-from lost_server.gis.boundaries import read_boundaries
-from lost_server.gis.dates import read_times, time_zone
-from lost_server.gis.geometry import place
+from lost_server.gis.cleaning import roads
+from lost_server.gis.cleaning.addresses import read_addresses, read_codes
+from lost_server.gis.cleaning.agencies import Agencies
+from lost_server.gis.cleaning.boundaries import read_boundaries
+from lost_server.gis.cleaning.dates import read_times, time_zone
+from lost_server.gis.cleaning.geometry import place
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import AREA_FIELDS
-from lost_server.gis.plan import Plan, readable_fields
-from lost_server.gis.profile import Filter, LayerModel
-from lost_server.gis.records import Records
-from lost_server.gis.source_layer import read_columns
+from lost_server.gis.models.plan import Plan, readable_fields
+from lost_server.gis.models.profile import Filter, LayerModel
+from lost_server.gis.sources.source_layer import read_columns
 from lost_server.gis.templates import fill, template_columns
 from lost_server.gis.text import Array, Text, joined
 from lost_server.settings.section import check_server_name

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from lost_server.gis.gdal_files import gdal_layers
-from lost_server.gis.postgis_layers import postgis_layers
-from lost_server.gis.source_layer import SourceLayer
-from lost_server.gis.table_files import table_layers
+from lost_server.gis.sources.gdal_files import gdal_layers
+from lost_server.gis.sources.postgis_layers import postgis_layers
+from lost_server.gis.sources.source_layer import SourceLayer
+from lost_server.gis.sources.table_files import table_layers
 from lost_server.gis.templates import template_columns
 from lost_server.model.errors import InputError
 from lost_server.settings.sources import Source, matching_paths

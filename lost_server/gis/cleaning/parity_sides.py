@@ -11,8 +11,8 @@ import pandas as pd
 import shapely
 
 from lost_server.address.text import fold
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import FIELDS, NO_NUMBER, SIDES
-from lost_server.gis.records import Records
 from lost_server.gis.text import Array, Text, combined
 
 _METRE = 1 / 111_320  # degrees of latitude

@@ -15,9 +15,9 @@ import pyogrio
 import pyogrio.raw
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from lost_server.gis.esri_files import check_geodatabase, check_shapefile, dbf_encoding
-from lost_server.gis.profile import ColumnType
-from lost_server.gis.source_layer import Batch, SourceLayer, geometry_kind, shapes_of
+from lost_server.gis.models.profile import ColumnType
+from lost_server.gis.sources.esri_files import check_geodatabase, check_shapefile, dbf_encoding
+from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind, shapes_of
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
 from lost_server.settings.text_file import detect_encoding, read_text

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import shapely
 
-from lost_server.gis.profile_files import known_profiles
-from lost_server.gis.source_layer import Batch, SourceLayer, geometry_kind
+from lost_server.gis.models.profile_files import known_profiles
+from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
 from lost_server.settings.table_file import (

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from lost_server.gis.profile import ColumnType
+from lost_server.gis.models.profile import ColumnType
 from lost_server.gis.text import Array, Text
 from lost_server.settings.table_file import column_key
 

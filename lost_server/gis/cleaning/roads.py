@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from lost_server.gis.addresses import (
+from lost_server.gis.cleaning.addresses import (
     UNREADABLE,
     empty_field_note,
     leave_out_unnamed,
@@ -12,8 +12,8 @@ from lost_server.gis.addresses import (
     read_street,
     street_parts,
 )
+from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import FIELDS, NO_NUMBER, SIDES
-from lost_server.gis.records import Records
 from lost_server.gis.text import STRING, Array, Text, joined
 
 _PARITIES = ("E", "O", "B", "Z")

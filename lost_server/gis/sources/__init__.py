@@ -1,0 +1,1 @@
+"""Files, databases and services: from bytes to tables."""
