@@ -39,6 +39,7 @@ class SourceLayer:
     published: bool = False
     unused: str = ""  # why it is not to be read
     notes: list[str] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)  # by column, the name that ArcGIS shows
 
     @property
     def title(self) -> str:
