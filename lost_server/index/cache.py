@@ -2,10 +2,11 @@
 
 import json
 import os
+import secrets
 import shutil
+import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,6 +29,9 @@ Progress = Callable[[str], None]
 _KEEP = 4  # indexes, besides those that are open or were used a moment ago
 _A_MOMENT = 120
 _ABANDONED_AFTER = 6 * 3600  # seconds; a killed build leaves its folder behind
+_EXIT_SECONDS = 30
+_BUILDER = [sys.executable, "-P", "-m", "lost_server.index.build"]
+_WINDOWS_CRASHES = 0xC0000000  # and the statuses above it
 
 
 def cache_folder() -> Path:
@@ -68,7 +72,9 @@ def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -
     if folder.exists() and not is_whole(folder):
         shutil.rmtree(folder, ignore_errors=True)
     _prune(cache)
-    draft = Path(tempfile.mkdtemp(prefix="draft-", dir=cache))
+    # Not mkdtemp, which on Windows tries name after name in a folder that it may not write.
+    draft = cache / f"draft-{secrets.token_hex(6)}"
+    draft.mkdir(mode=0o700)
     try:
         _run_builder({"folder": str(draft), "digest": digest}, settings, progress)
         if (source_stamp(settings), _database_digests(settings)) != (stamp, databases):
@@ -96,31 +102,53 @@ def _run_builder(job: dict[str, str], settings: Settings, progress: Progress | N
     """Do the job in a process of its own, which returns all its memory when it ends."""
     # The settings go through a pipe because they may hold a password.
     order = {**job, "settings": settings.model_dump(mode="json", include={"source", "routing"})}
+    step = ""
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", "lost_server.index.build"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        encoding="utf-8",
+        _BUILDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
     ) as builder:
         assert builder.stdin
         assert builder.stdout
         try:
-            with suppress(BrokenPipeError):
+            with suppress(OSError):  # it has ended: EPIPE, or on Windows EINVAL
                 print(json.dumps(order), file=builder.stdin, flush=True)
             for line in builder.stdout:
+                if not line.endswith("\n"):
+                    break
                 kind, content = json.loads(line)
                 if kind == "result":
                     return content
                 if kind == "error":
                     raise InputError(content)
+                step = content
                 if progress:
                     progress(content)
+            # Its pipe closes before it exits, and killing it now would hide why it ended.
+            with suppress(subprocess.TimeoutExpired):
+                builder.wait(_EXIT_SECONDS)
+            status = builder.returncode
         finally:
             builder.kill()
-    raise InputError(
-        f"The process that builds the index ended early, with status {builder.returncode}. "
-        "It may have been killed, or have run out of memory."
-    )
+            with suppress(OSError):
+                builder.stdin.close()
+    raise InputError(_early_end(status, step))
+
+
+def _early_end(status: int | None, step: str) -> str:
+    advice = "If it happens again with a fresh copy of the data, report it as a fault."
+    if status is None:
+        how = "stopped answering"
+    elif status >= _WINDOWS_CRASHES:
+        how = f"crashed with code 0x{status:X}"
+    elif status >= 0:
+        how = f"failed with status {status}"
+    else:
+        name = next((each.name for each in signal.Signals if each == -status), f"signal {-status}")
+        how = f"crashed with {name}"
+        if name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT"):
+            how = f"was ended by {name}"
+            advice = "The machine may be out of memory." if name == "SIGKILL" else "Try again."
+    where = f' at the step "{step}"' if step else ""
+    return f"The process that builds the index {how}{where}. {advice}"
 
 
 def _prune(cache: Path) -> None:
