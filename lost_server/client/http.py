@@ -9,6 +9,7 @@ import codecs
 import os
 import socket
 import ssl
+import sys
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -162,8 +163,7 @@ def explain(error: Exception, address: URL) -> str:
             return f"failed the TLS handshake ({cause.reason}). Is it an https server?"
         if isinstance(cause, socket.gaierror):
             return "cannot be reached: its host name is not in DNS."
-        reason = os.strerror(cause.errno) if cause.errno else str(cause) or "connection closed"
-        return f"cannot be reached: {reason}."
+        return f"cannot be reached: {_reason(cause)}."
     if isinstance(error, aiohttp.ClientResponseError):
         return "did not answer in HTTP."
     if isinstance(error, aiohttp.ClientPayloadError):
@@ -172,6 +172,15 @@ def explain(error: Exception, address: URL) -> str:
         need = "a client certificate that it trusts" if address.scheme == "https" else "https"
         return f"closed the connection without a reply. It may need {need}."
     return f"cannot be asked: {error}"
+
+
+def _reason(error: OSError) -> str:
+    if isinstance(error, ConnectionRefusedError):
+        return "Connection refused"
+    # Unix's event loops word every failure alike, and Windows numbers nearly every one EINVAL.
+    if error.errno and sys.platform != "win32":
+        return os.strerror(error.errno)
+    return (error.strerror or str(error)).rstrip(".") or "connection closed"
 
 
 def post(

@@ -64,12 +64,13 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
     except OSError as error:
         raise _cannot_listen(settings, error) from None
 
-    counts = Counts(settings.workers)
+    size = _usable_workers(settings.workers)
+    counts = Counts(size)
     workers: Workers
-    if settings.workers == 1:
+    if size == 1:
         workers = Worker(listening, release, counts, 0)
     else:
-        workers = Pool(listening, release, counts, settings.workers)
+        workers = Pool(listening, release, counts, size)
     stopping = threading.Event()
     try:
         threading.Thread(target=reloader.watch, args=(workers, stopping), daemon=True).start()
@@ -81,6 +82,18 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
     finally:
         stopping.set()
         workers.stop()
+
+
+def _usable_workers(wanted: int) -> int:
+    """Windows ties a socket to one event loop. Its other kind of loop fails at 512 connections."""
+    if sys.platform == "win32" and wanted > 1:
+        log.warning(
+            "Serving with 1 worker, not %d: on Windows, workers cannot share a port. For more, "
+            "run a server on each of several ports behind a load balancer.",
+            wanted,
+        )
+        return 1
+    return wanted
 
 
 def _allow_open_files() -> None:

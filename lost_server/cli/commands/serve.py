@@ -36,7 +36,10 @@ def command(
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Answer in this many processes.  [default: 1]")
+        int | None,
+        typer.Option(
+            metavar="N", help="Answer in this many processes; Windows uses one.  [default: 1]"
+        ),
     ] = None,
 ) -> None:
     """Answer LoST requests over HTTP, taking new data as it arrives."""
