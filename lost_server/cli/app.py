@@ -1,8 +1,12 @@
 """The lost-server command."""
 
+import errno
 import io
+import os
 import pkgutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated
 
@@ -47,7 +51,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
-        app(prog_name="lost-server")
+        with _delivering_output():
+            app(prog_name="lost-server")
     except (InputError, LostError) as error:
         print(f"lost-server: {error}", file=sys.stderr)
         sys.exit(2)
@@ -55,3 +60,23 @@ def main() -> None:
         where = f"{error.filename}: " if error.filename else ""
         print(f"lost-server: {where}{error.strerror or error}", file=sys.stderr)
         sys.exit(2)
+
+
+@contextmanager
+def _delivering_output() -> Iterator[None]:
+    """Output that is redirected to a full disk would otherwise fail as Python exits."""
+    trial = ""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            trial = "\n"  # the error does not say which file it was
+        raise
+    finally:
+        try:
+            print(end=trial, flush=True)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if isinstance(error, BrokenPipeError):  # its reader has seen enough, as `head` does
+                sys.exit(1)
+            raise InputError(f"Cannot write standard output: {error.strerror}.") from None

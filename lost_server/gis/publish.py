@@ -17,6 +17,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from lost_server.address.forms import standard_form
 from lost_server.gis.cleaning.projection import WGS84
 from lost_server.gis.delivery import Delivery
+from lost_server.gis.geopackage_output import writing_geopackage
 from lost_server.gis.layers import NO_NUMBER, SIDES, STREET_FIELDS
 from lost_server.gis.models.profile import Column, LayerModel
 from lost_server.gis.models.profile_files import read_profile
@@ -71,7 +72,7 @@ def check_replaceable(path: Path) -> None:
 def write_published(
     delivery: Delivery, path: Path, progress: Callable[[str], None]
 ) -> dict[str, int]:
-    """Returns the number of records in each layer. `path` must not exist."""
+    """Returns the number of records in each layer. `path` must not exist. Raises OSError."""
     models = read_profile("nena-3").layers
     frames = _frames(delivery)
     ids = {key: _nguids(frame, key) for key, frame in frames.items()}
@@ -208,22 +209,19 @@ def _write(
             ]
             yield pa.record_batch([*arrays, *([_wkb(part, shape)] if shape else [])], schema)
 
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Value of field")  # too wide: it is kept whole
-            pyogrio.write_arrow(
-                pa.RecordBatchReader.from_batches(schema, batches()),
-                path,
-                layer=model.names[0],
-                driver="GPKG",
-                geometry_name="geom" if shape else None,
-                geometry_type=shape,
-                crs=WGS84 if shape else None,
-                dataset_metadata={FORMAT_KEY: str(FORMAT_VERSION)},
-                dataset_options={"VERSION": "1.2"},  # older QGIS and ArcGIS warn of later ones
-            )
-    except (DataSourceError, DataLayerError) as error:
-        raise InputError(f"Cannot write {path.name}: {error}") from None
+    with writing_geopackage(path), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Value of field")  # too wide: it is kept whole
+        pyogrio.write_arrow(
+            pa.RecordBatchReader.from_batches(schema, batches()),
+            path,
+            layer=model.names[0],
+            driver="GPKG",
+            geometry_name="geom" if shape else None,
+            geometry_type=shape,
+            crs=WGS84 if shape else None,
+            dataset_metadata={FORMAT_KEY: str(FORMAT_VERSION)},
+            dataset_options={"VERSION": "1.2"},  # older QGIS and ArcGIS warn of later ones
+        )
 
 
 def _cells(field: pa.Field, part: pd.DataFrame, text: Text | None) -> pa.Array:

@@ -1,15 +1,23 @@
-"""Writes results as CSV or a workbook, in which users' text stays text."""
+"""Writes result files whole or not at all. In a CSV or a workbook, users' text stays text."""
 
 import csv
+import errno
+import io
+import os
 import re
+import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
+from typing import TYPE_CHECKING
 
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import input_files
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _MOST_SHEET_ROWS = 1_048_576
@@ -21,27 +29,63 @@ def check_output(path: Path, inputs: Iterable[Path], suffixes: Sequence[str] = _
     """Refuse a path that cannot take the results, before the work is done."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: its name must end in {' or '.join(suffixes)}.")
-    if path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+    with _drafting(path) as draft:
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder.")
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+        if path.exists():
+            _check_existing(path, inputs)
+        # Only a trial tells: Windows calls every folder writable.
+        draft.write_bytes(b"\n")
+
+
+def _check_existing(path: Path, inputs: Iterable[Path]) -> None:
+    if any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path} is also an input. Give the results another name.")
+    if not path.is_file():
+        raise InputError(f"Cannot write {path}: it is a device or a pipe, not a file.")
+    if not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only, so choose another name.")
+    path.rename(path)  # changes nothing, but Windows refuses while a program has the file open
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a path to write to, which takes the place of `path` only once it is whole."""
+    with _drafting(path) as draft:
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())  # a network drive may say only now that it is full
+        draft.replace(path)
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[Path]:
+    """A free name beside `path`, so that a file of that name gets the folder's own permissions.
+
+    On Windows, a file from a temporary folder stays private to its owner wherever it is moved.
+    """
+    prefix = f".{secrets.token_hex(4)}-"
     try:
-        with TemporaryDirectory(prefix=".writing-", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            yield draft
-            draft.replace(path)
-    except PermissionError:
-        raise InputError(
-            f"Cannot write {path}. Close it if another program has it open, or choose another "
-            "folder."
-        ) from None
+        yield path.with_name(prefix + (path.name or "draft"))
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {_cause(error)}.") from None
+    finally:
+        with suppress(OSError):
+            for leftover in list(path.parent.glob(f"{prefix}*")):  # with SQLite's journals
+                leftover.unlink()
+
+
+def _cause(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full, so make room or choose another folder"
+    if isinstance(error, PermissionError):
+        if error.filename2:  # it was the renaming that failed
+            return "it is open in another program or protected, so close it or choose another name"
+        return "you may not write in its folder, so choose another"
+    reason = (error.strerror or str(error)).rstrip(".")
+    return f"{reason}, so choose another name or folder"
 
 
 def data_files(settings: Settings) -> list[Path]:
@@ -55,7 +99,7 @@ def write_table(path: Path, rows: Sequence[Sequence[str]], delimiter: str = ",")
     with replacing(path) as draft:
         match path.suffix.lower():
             case ".xlsx":
-                _write_workbook(draft, rows)
+                draft.write_bytes(_workbook(path, rows))
             case ".tsv":
                 _write_text(draft, rows, "\t")
             case _:
@@ -73,20 +117,41 @@ def _inert(cell: str) -> str:
     return f"'{cell}" if is_formula and cell != "-" else cell
 
 
-def _write_workbook(path: Path, rows: Sequence[Sequence[str]]) -> None:
+class _ZipBuffer(io.BytesIO):
+    def close(self) -> None:
+        """Stays open: a zip that failed writes its end when it is collected, or prints a trace."""
+
+
+def _workbook(path: Path, rows: Sequence[Sequence[str]]) -> bytes:
     from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
     longest = max(len(cell) for row in rows for cell in row)
     if len(rows) > _MOST_SHEET_ROWS or longest > _MOST_CELL_CHARACTERS:
         raise InputError(f"The results do not fit in a workbook. Write {path.stem}.csv instead.")
-    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as workbook:
-        sheet = workbook.add_worksheet("Results")
-        bold = workbook.add_format({"bold": True})
-        for column, cells in enumerate(zip(*rows[:200], strict=True)):
-            sheet.set_column(column, column, min(60, 3 + max(map(len, cells))))
-        for line, row in enumerate(rows):
-            for column, cell in enumerate(row):
-                if cell:
-                    sheet.write_string(line, column, cell, None if line else bold)
-        sheet.freeze_panes(1, 0)
-        sheet.autofilter(0, 0, len(rows) - 1, len(rows[0]) - 1)
+    zipped = _ZipBuffer()
+    try:
+        with (
+            TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True) as scratch,
+            Workbook(zipped, {"constant_memory": True, "tmpdir": scratch}) as workbook,
+        ):
+            _fill(workbook, rows)
+    except (OSError, FileCreateError):
+        raise InputError(
+            f"Cannot write {path}: the folder for temporary files, {gettempdir()}, has no room "
+            f"for its parts, so make room or write {path.stem}.csv instead."
+        ) from None
+    return zipped.getvalue()
+
+
+def _fill(workbook: "Workbook", rows: Sequence[Sequence[str]]) -> None:
+    sheet = workbook.add_worksheet("Results")
+    bold = workbook.add_format({"bold": True})
+    for column, cells in enumerate(zip(*rows[:200], strict=True)):
+        sheet.set_column(column, column, min(60, 3 + max(map(len, cells))))
+    for line, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if cell:
+                sheet.write_string(line, column, cell, None if line else bold)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(rows) - 1, len(rows[0]) - 1)
