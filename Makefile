@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 
-.PHONY: serve test lint bench
+.PHONY: serve test lint bench test-lowest
 
 serve: .venv/installed
 	$(BIN)/lost-server serve --sample
@@ -20,6 +21,17 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m compileall -q lost_server
 	$(BIN)/python -m benchmarks $(ARGS)
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m compileall -q lost_server
+	$(LOWEST)/bin/pytest tests/versions/lowest.py tests/gis/test_geometry.py tests/gis/test_sources.py $(ARGS)
+
+$(LOWEST)/installed: pyproject.toml tests/versions/floors.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m tests.versions.floors > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/floors.txt \
+		--editable '.[postgis]' hypothesis openpyxl pytest trustme
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
