@@ -18,13 +18,27 @@ _FIELDS: dict[str, tuple[str, dict[str, float]]] = {
     "AddNum_Pre": (_OF_NUMBER, {"number pre": 1, "house pre": 0.9, "address pre": 0.4}),
     "Add_Number": (
         _OF_NUMBER,
-        {"address number": 1, "house number": 1, "street number": 1, "number": 0.8, "house": 0.8}
-        | {"building number": 0.5, "address": 0.4, "label": 0.2},
+        {
+            "address number": 1,
+            "house number": 1,
+            "street number": 1,
+            "number": 0.8,
+            "house": 0.8,
+            "building number": 0.5,
+            "address": 0.4,
+            "label": 0.2,
+        },
     ),
     "AddNum_Suf": (
         _OF_NUMBER,
-        {"number suffix": 1, "house suffix": 0.9, "address suffix": 0.5, "number mod": 0.7}
-        | {"address mod": 0.4, "suffix": 0.2},
+        {
+            "number suffix": 1,
+            "house suffix": 0.9,
+            "address suffix": 0.5,
+            "number mod": 0.7,
+            "address mod": 0.4,
+            "suffix": 0.2,
+        },
     ),
     "St_PreMod": (_OF_STREET, {"pre mod": 1}),
     "St_PreDir": (_OF_STREET, {"pre dir": 1, "dir": 0.6, "pre": 0.6}),
@@ -36,8 +50,15 @@ _FIELDS: dict[str, tuple[str, dict[str, float]]] = {
     ),
     "St_PosTyp": (
         _OF_STREET,
-        {"post type": 1, "suffix type": 1, "street type": 0.9, "suffix": 0.6, "type": 0.5}
-        | {"post": 0.3, "address street": 0.2},
+        {
+            "post type": 1,
+            "suffix type": 1,
+            "street type": 0.9,
+            "suffix": 0.6,
+            "type": 0.5,
+            "post": 0.3,
+            "address street": 0.2,
+        },
     ),
     "St_PosDir": (
         _OF_STREET,
@@ -46,14 +67,26 @@ _FIELDS: dict[str, tuple[str, dict[str, float]]] = {
     "St_PosMod": (_OF_STREET, {"post mod": 1, "suffix mod": 1, "mod": 0.5}),
     "FullStreetName": (
         "street name address",
-        {"full street": 1, "full name": 0.9, "street label": 0.8, "street": 0.6, "label": 0.4}
-        | {"name": 0.3},
+        {
+            "full street": 1,
+            "full name": 0.9,
+            "street label": 0.8,
+            "street": 0.6,
+            "label": 0.4,
+            "name": 0.3,
+        },
     ),
     "FullAlias": ("street name full", {"alias name": 0.8, "alias street": 0.8, "alias": 0.6}),
     "FullAddress": (
         "street label",
-        {"full address": 1, "site address": 1, "address": 0.8, "site": 0.5, "full site": 0.8}
-        | {"label": 0.3},
+        {
+            "full address": 1,
+            "site address": 1,
+            "address": 0.8,
+            "site": 0.5,
+            "full site": 0.8,
+            "label": 0.3,
+        },
     ),
     "Structure": ("name number id address unit", {"building": 0.9}),
     "Floor": ("number id", {"floor": 1}),
@@ -67,16 +100,34 @@ _FIELDS: dict[str, tuple[str, dict[str, float]]] = {
     "A2": (_OF_PLACE, {"county": 1}),
     "A3": (
         f"{_OF_PLACE} city",
-        {"incorporated municipal": 1, "municipal": 1, "incorporated": 0.8, "city": 0.8}
-        | {"incorporated community": 0.9, "community": 0.4},
+        {
+            "incorporated municipal": 1,
+            "municipal": 1,
+            "incorporated": 0.8,
+            "city": 0.8,
+            "incorporated community": 0.9,
+            "community": 0.4,
+        },
     ),
     "A4": (f"{_OF_PLACE} community", {"unincorporated": 1}),
     "A5": (f"{_OF_PLACE} community", {"neighborhood": 0.9}),
     "Post_Comm": (
         f"{_OF_PLACE} postal post",
-        {"postal community": 1, "post community": 1, "postal city": 1, "post city": 1}
-        | {"zip city": 1, "zip community": 1, "zip name": 1, "zip municipal": 0.9, "postal": 0.6}
-        | {"mail city": 0.7, "mail community": 0.7, "city": 0.5, "community": 0.5},
+        {
+            "postal community": 1,
+            "post community": 1,
+            "postal city": 1,
+            "post city": 1,
+            "zip city": 1,
+            "zip community": 1,
+            "zip name": 1,
+            "zip municipal": 0.9,
+            "postal": 0.6,
+            "mail city": 0.7,
+            "mail community": 0.7,
+            "city": 0.5,
+            "community": 0.5,
+        },
     ),
     "Post_Code": (
         "address street code number postal",
@@ -88,10 +139,20 @@ _FIELDS: dict[str, tuple[str, dict[str, float]]] = {
     "FromAddr": ("address house number range", {"from": 1, "address 1": 0.5}),
     "ToAddr": ("address house number range", {"to": 1, "address 2": 0.5}),
     "Parity": ("address range", {"parity": 1}),
+    "Valid": ("", {"valid": 1}),
     "NGUID": (
         "address street segment number",
-        {"global": 1, "global id": 1, "address id": 0.8, "segment id": 0.8, "site id": 0.7}
-        | {"id": 0.6, "esn id": 0.5, "object id": 0.3, "object": 0.2},
+        {
+            "global": 1,
+            "global id": 1,
+            "address id": 0.8,
+            "segment id": 0.8,
+            "site id": 0.7,
+            "id": 0.6,
+            "esn id": 0.5,
+            "object id": 0.3,
+            "object": 0.2,
+        },
     ),
     "Effective": ("date", {"effective": 1, "from date": 0.7}),
     "Expire": ("date", {"expire": 1, "to date": 0.7}),
@@ -101,7 +162,12 @@ _FIELDS: dict[str, tuple[str, dict[str, float]]] = {
     "Latitude": ("", {"latitude": 1, "y": 0.7}),
 }
 _RULES = [
-    (field, frozenset(needed.split()), frozenset(f"{needed} {allowed} site 1".split()), strength)
+    (
+        field,
+        frozenset(needed.split()),
+        frozenset(f"{needed} {allowed} site primary 1".split()),
+        strength,
+    )
     for field, (allowed, sets) in _FIELDS.items()
     for needed, strength in sets.items()
 ]

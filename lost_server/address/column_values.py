@@ -95,7 +95,8 @@ def looks_of(value: str) -> frozenset[Look]:
 
 def _is_type(text: str) -> bool:
     words = street_words(f"{text} 1")[:-1]  # a highway is only known before its number
-    return len(words) == 1 and is_street_type(words[0])
+    is_state = text in STATES and not any(map(is_street_type, street_words(text)))
+    return len(words) == 1 and is_street_type(words[0]) and not is_state
 
 
 def _has_type(street: str) -> bool:

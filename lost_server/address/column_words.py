@@ -9,9 +9,10 @@ _SPELLINGS = {
     "street+name": "stnm rdnm sn",
     "name": "name nam nm nme",
     "base": "base",
+    "primary": "primary",
     "pre": "pre prefix pref prefx pfx pr",
     "pre+dir": "prd pd pdir",
-    "pre+type": "stp pt",
+    "pre+type": "stp",
     "pre+mod": "prm",
     "post": "post pos",
     "suffix": "suffix suf suff sufx sufix sfx sx",
@@ -35,7 +36,7 @@ _SPELLINGS = {
     "floor": "floor flr",
     "room": "room rm",
     "city": "city cty town twn village township twp borough",
-    "municipal": "municipality municipal muni munic mun jurisdiction juris ctu mcd",
+    "municipal": "municipality municipal muni munic mun jurisdiction juris ctu mcd venue",
     "incorporated": "inc incorporated incorp",
     "unincorporated": "uninc unincorporated unincorp",
     "neighborhood": "neighborhood neighbourhood nbrhd nbhd",
@@ -61,6 +62,7 @@ _SPELLINGS = {
     "odd": "odd od",
     "even": "even evn ev",
     "parity": "parity",
+    "valid": "valid validation",
     "id": "id identifier key uid oirid",
     "global": "global guid uuid nguid unique unq",
     "object": "object obj oid fid gid ogc",
@@ -68,7 +70,7 @@ _SPELLINGS = {
     "parcel": "parcel apn pin pid taxlot",
     "legacy": "legacy lgcy lst",
     "alias": "alias alt alternate alternative aka old former previous prev",
-    "landmark": "landmark landmk lmk",
+    "landmark": "landmark landmk lndmrk lmk",
     "milepost": "milepost mp milemarker",
     "longitude": "longitude long lon lng",
     "latitude": "latitude lat",
@@ -80,24 +82,16 @@ _SPELLINGS = {
     "update": "update updated upd edit edited modified revised revision rev change changed",
     "created": "created create creation added",
     "submit": "submit submitted publish",
-    "status": "status active inactive lifecycle",
-    "owner": "owner own ownr taxpayer billing bill contact applicant",
+    "status": "status active lifecycle",
+    "owner": "owner own ownr taxpayer tax billing bill contact applicant",
     "mail": "mail mailing",
     "site": "site situs sit property prop prp physical phys phy location loc service premise",
-    "other": "comment comments editor user by note notes source area length shape",
+    "other": "comment comments editor user by note notes source area length shape units",
     # These add nothing.
-    "": "the of point pnt pts gis e911 911 ng coord coordinate value val text txt primary new line 5",
+    "": "the of point pt pnt pts gis e911 911 ng coord coordinate value val text txt new line 5",
 }
-_LETTERS = {
-    "l": "left",
-    "r": "right",
-    "f": "from",
-    "t": "to",
-    "x": "x",
-    "y": "y",
-    "1": "1",
-    "2": "2",
-}
+# F and T are from and to only in a range: FNAME is a feature's name.
+_LETTERS = {"l": "left", "r": "right", "d": "dir", "s": "street"} | {c: c for c in "ftxy12"}
 _IDEAS = {word: idea for idea, words in _SPELLINGS.items() for word in words.split()}
 _SHAPEFILE_WIDTH = 10
 UNKNOWN = "?"
@@ -113,9 +107,10 @@ def ideas(header: str) -> frozenset[str]:
     is_cut = len(header) == _SHAPEFILE_WIDTH
     found = [_spelt(word, is_cut and at == len(words)) for at, word in enumerate(words, 1)]
     held = {idea for each in found for part in each for idea in part.split("+")}
-    if "t" in held and "from" not in held and held & {"address", "number"}:  # RT_ADDR, not FROM_RT
-        held.add("to")
-    return frozenset(held - {"", "t"})
+    is_range = not held.isdisjoint(("address", "number", "left", "right", "odd", "even"))
+    if is_range and held.isdisjoint(("from", "to", "name", "type", "dir", "city", "zip")):
+        held |= {"from"} if "f" in held else {"to"} if "t" in held else set()
+    return frozenset(held - {"", "f", "t"})
 
 
 def _spelt(word: str, is_cut: bool) -> tuple[str, ...]:

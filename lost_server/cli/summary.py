@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from lost_server.model.summary import LayerSummary
+from lost_server.model.summary import UNREAD, LayerSummary
 
 if TYPE_CHECKING:
     from rich.status import Status
@@ -59,10 +59,18 @@ def print_summary(index: "Index") -> None:
 
 
 def note_losses(index: "Index") -> None:
-    """One line, for commands whose answer may depend on a record that did not load."""
+    """For commands whose answer may depend on a record or a column that did not load."""
+    note_unread(index.summary)
     if count := sum(sum(layer.left_out.values()) for layer in index.summary):
         records = "record was" if count == 1 else "records were"
         print(f"Note: {count:,} {records} left out; lost-server inspect says why.", file=sys.stderr)
+
+
+def note_unread(layers: list[LayerSummary]) -> None:
+    for layer in layers:
+        for note in layer.notes:
+            if UNREAD in note:
+                print(printable(f"Note: {_title(layer)}: {note}"), file=sys.stderr)
 
 
 def printable(text: str) -> str:

@@ -16,6 +16,7 @@ from lost_server.gis.cleaning.projection import WGS84
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.delivery import DeliveredTable, Delivery
 from lost_server.gis.layers import FIELDS, TIME_FIELDS, Layers
+from lost_server.gis.models.inference.unread import note_unread
 from lost_server.gis.models.plan import CARRIED, KIND_FIELDS, Plan, make_plans
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
@@ -55,7 +56,10 @@ def load_plans(
     for plan in sorted(plans, key=lambda plan: plan.table.kind != "landmarks"):
         if plan.model and (plan.model.kind != "unused" or (audit and plan.model.columns)):
             try:
-                parts += convert(plan, plan.model, agencies, landmarks, progress, audit)
+                found = convert(plan, plan.model, agencies, landmarks, progress, audit)
+                if found:
+                    note_unread(plan, found[0], progress)
+                parts += found
             except InputError as error:
                 if not tolerant:
                     raise

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+UNREAD = "is filled but not read"  # in a note, of a column that looks like routing data
+
 
 class LayerSummary(NamedTuple):
     source: str  # the file's name, or a database address without its password

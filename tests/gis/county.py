@@ -53,7 +53,7 @@ def nena_2():
     places = {"A1": "State", "A2": "County", "A3": "Inc_Muni", "A4": "Uninc_Comm"}
     sides = _sided({"A1": "State_{}", "A2": "County_{}", "A3": "IncMuni_{}", "A4": "UnincCom_{}"})
     points = layers[POINTS]
-    points["Unit"] = _words(points, ["UnitPreTyp", "UnitValue"])
+    points["Unit"] = words(points, ["UnitPreTyp", "UnitValue"])
     names = {"Site": "LandmkName", "Structure": "Building", "DistMarker": "Milepost"}
     layers[POINTS] = points.drop(columns=["UnitPreTyp", "UnitValue"]).rename(columns=places | names)
     layers[ROADS] = layers[ROADS].rename(columns=sides)
@@ -117,7 +117,7 @@ def wisconsin():
     del layers["A3Polygon"]
     layers[ALIASES].columns = layers[ALIASES].columns.str.replace("ASt_", "St_")
     for name in (ROADS, POINTS, ALIASES):
-        layer = layers[name].assign(FullStNm=_words(layers[name], STREET), Exception=None)
+        layer = layers[name].assign(FullStNm=words(layers[name], STREET), Exception=None)
         layers[name] = layer.rename(columns={"LSt_Typ": "LSt_Type", "St_PreTyp": "St_PreType"})
     units = {
         "Unit_PreType": version_3[POINTS].UnitPreTyp,
@@ -170,9 +170,9 @@ def capcog():
     points |= {"MSAGComm": "MSAG_COM", "Post_Comm": "POSTAL_COM", "Post_Code": "ZIP"}
     points |= {"Structure": "BLDG", "Site": "LANDMARK", "DistMarker": "MILEPOST"}
     aliases = layers[ALIASES].set_index("RCL_NGUID")
-    aliases = _words(aliases, ["ASt_PreTyp", "ASt_Name", "ASt_PosTyp"])
+    aliases = words(aliases, ["ASt_PreTyp", "ASt_Name", "ASt_PosTyp"])
     roads = layers[ROADS].assign(ST_ALIAS=layers[ROADS].NGUID.map(aliases))
-    addresses = layers[POINTS].assign(UNIT=_words(layers[POINTS], ["UnitPreTyp", "UnitValue"]))
+    addresses = layers[POINTS].assign(UNIT=words(layers[POINTS], ["UnitPreTyp", "UnitValue"]))
     addresses = addresses.drop(columns=["Unit", "UnitPreTyp", "UnitValue"])
     zones = _zones()[lambda zones: zones.Effective.isna()].drop(columns="psap")
     responders = {"NGUID": "ES_UNQID", "law": "LAW", "fire": "FIRE", "ems": "MEDICAL", "uri": "URI"}
@@ -193,7 +193,7 @@ def capcog():
 def tiger():
     """Ranges alone, with no town."""
     roads = nena_3()[ROADS][lambda roads: roads.Effective.isna()]
-    ranges = {"TLID": range(1, len(roads) + 1), "FULLNAME": _words(roads, STREET)}
+    ranges = {"TLID": range(1, len(roads) + 1), "FULLNAME": words(roads, STREET)}
     ranges["FULLNAME"] = ranges["FULLNAME"].str.replace(r"Street$", "St", regex=True)
     for side in "LR":
         for end, name in (("FromAddr", "FROMHN"), ("ToAddr", "TOHN")):
@@ -232,7 +232,7 @@ def _sided(names):
     return {f"{old}_{side}": new.format(side) for old, new in names.items() for side in "LR"}
 
 
-def _words(layer, columns):
+def words(layer, columns):
     words = layer[[name for name in columns if name in layer]].astype(object).fillna("")
     return words.agg(lambda row: " ".join(filter(None, row)) or None, axis=1)
 

@@ -48,7 +48,9 @@ def test_wyomings_marks_outweigh_stray_columns_of_nenas(tmp_path):
 def test_a_mark_that_the_layers_model_lacks_is_remarked_on(tmp_path):
     points = county.nena_3()[county.POINTS].assign(SUBMIT="N", Wing=None, Room=None, SubSite=None)
     _, summary = town.load_one(tmp_path, points)
-    assert summary.notes == ['SUBMIT withholds no record here. With profile = "wyoming" it would.']
+    [note] = summary.notes
+    assert note.startswith("SUBMIT is filled but not read")
+    assert 'put Submit = "{SUBMIT}" under [source.fields]' in note
 
 
 def test_a_structure_of_yes_and_no_is_no_building_in_any_model(tmp_path):

@@ -14,8 +14,8 @@ from lost_server.cli.summary import printable, progress
 from lost_server.model.errors import InputError
 
 if TYPE_CHECKING:
-    from lost_server.gis.inspection import Inspection
     from lost_server.settings.document import Settings
+    from lost_server.steward.inspection import Inspection
 
 _AGENCY_COLUMNS = [
     "DsplayName",
@@ -40,8 +40,8 @@ def command(
     ] = None,
 ) -> None:
     """Show how layers and fields were understood, and what was left out."""
-    from lost_server.gis.inspection import inspect
     from lost_server.settings.load import load_settings
+    from lost_server.steward.inspection import inspect
     from lost_server.steward.table_output import check_output
 
     settings = load_settings(data_paths(data, sample))
@@ -55,14 +55,14 @@ def command(
     print(json.dumps(document, ensure_ascii=False) if as_json else _text(document))
     if write_config:
         _write(inspection, settings, write_config)
-    elif inspection.without_uri or any(proposal for _, proposal in inspection.layers):
+    elif inspection.without_uri or any(each.proposal for each in inspection.layers):
         print("To get files to fill in, add --write-config lost.toml.", file=sys.stderr)
-    if errors := [plan.table.error for plan, _ in inspection.layers if plan.table.error]:
+    if errors := [plan.table.error for plan, *_ in inspection.layers if plan.table.error]:
         raise InputError("\n".join(errors))
 
 
 def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None:
-    from lost_server.gis.models.starter import starter_text
+    from lost_server.steward.starter import starter_text
     from lost_server.steward.table_output import replacing, write_table
 
     agencies = settings.routing.agencies
@@ -76,7 +76,7 @@ def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None
             print(f"Wrote {agencies}. Fill in its ServiceURI column.", file=sys.stderr)
     with replacing(config) as draft:
         draft.write_text(starter_text(settings, inspection.layers, config, agencies), "utf-8")
-    guessed = any(proposal for _, proposal in inspection.layers)
+    guessed = any(each.proposal for each in inspection.layers)
     print(f"Wrote {config}.{' Read each part marked CONFIRM.' * guessed}", file=sys.stderr)
 
 
@@ -115,8 +115,12 @@ def _facts(layer: dict[str, Any]) -> list[tuple[str, str]]:
     facts += [("Note", note) for note in layer["notes"]]
     if proposal := layer.get("proposal"):
         pairs = [f"{name} = {template}" for name, template in proposal["fields"].items()]
-        guess = [f"{proposal['kind']}, to be confirmed", *pairs] if proposal["kind"] else []
-        facts += _listed("Proposed", [*guess, *proposal["notes"]])
+        facts += _listed("Unsure", proposal["notes"])
+        if proposal["kind"]:
+            facts += _listed("Proposed", [f"{proposal['kind']}, to be confirmed", *pairs])
+        if proposal["tried"]:
+            tried = f"{proposal['valid']:,} of {proposal['tried']:,} of its own addresses validate"
+            facts += _listed("Tried", [tried, *proposal["examples"]])
     return facts
 
 

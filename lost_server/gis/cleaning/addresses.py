@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 from lost_server.address.number import split_number
-from lost_server.address.street import split_street
+from lost_server.address.street import direction, split_street, street_words
 from lost_server.address.unit import unit_type
+from lost_server.address.vocabulary import STATES
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, NO_NUMBER, STREET_FIELDS
 from lost_server.gis.text import Array, Text, combined
@@ -22,6 +23,7 @@ _LANDMARKS = ("LandmkName", "Site")
 def read_addresses(records: Records, named: set[str]) -> None:
     """`named` has the ids of the points that a landmark table names."""
     _split_full_address(records)
+    _split_last_line(records)
     read_street(records)
     _read_number(records)
     buildings = {text.lower() for text in records["Structure"].values_besides("")}
@@ -45,7 +47,10 @@ def read_street(records: Records) -> None:
     """Where the name is empty, the parts come from the whole name, or else the legacy name."""
     rows = np.flatnonzero(~records["St_Name"].filled() & records["FullStreetName"].filled())
     if len(rows):
-        for name, part in street_parts(records["FullStreetName"].take(rows)).items():
+        own = [records[name].take(rows) for name in STREET_FIELDS]
+        whole = records["FullStreetName"].take(rows)
+        has_parts = any(part.filled().any() for part in own)
+        for name, part in (_merged_parts(whole, own) if has_parts else street_parts(whole)).items():
             records[name] = records[name].put(rows, part)
     legacy = ~records["St_Name"].filled() & records["LSt_Name"].filled()
     if len(rows := np.flatnonzero(legacy)):
@@ -63,6 +68,43 @@ def street_parts(whole: Text) -> dict[str, Text]:
         name: whole.map(lambda text: split(text).get(element, ""))  # noqa: B023
         for element, name in zip(STREET_ORDER, STREET_FIELDS, strict=True)
     }
+
+
+def _merged_parts(whole: Text, own: list[Text]) -> dict[str, Text]:
+    """Parts that are mapped fill what the whole name lacks."""
+    merged = combined(lambda text, *parts: "\t".join(_with_parts(text, parts)), whole, *own)
+    return {
+        name: merged.map(lambda text: text.split("\t")[at])  # noqa: B023
+        for at, name in enumerate(STREET_FIELDS)
+    }
+
+
+def _with_parts(text: str, parts: tuple[str, ...]) -> list[str]:
+    found = split_street(text)
+    for element, part in zip(STREET_ORDER, parts, strict=True):
+        inside = found.get(element, "")
+        if not part or (not inside and _holds(found, part, element)):
+            continue
+        if inside and _key(inside) != _key(part):  # with the type RD, DEER RUN is all name
+            is_before = STREET_ORDER.index(element) < STREET_ORDER.index("RD")
+            name = found.get("RD", "")
+            found["RD"] = f"{inside} {name}" if is_before else f"{name} {inside}"
+        elif inside:
+            continue
+        found[element] = part
+    return [found.get(element, "") for element in STREET_ORDER]
+
+
+def _holds(found: dict[str, str], part: str, element: str) -> bool:
+    """Whether the whole name has the part already, and was only divided otherwise."""
+    is_directional = element in ("PRD", "POD")
+    others = (v for e, v in found.items() if not (is_directional and e in ("RD", "PRD", "POD")))
+    wanted = f" {_key(part)} "
+    return len(found) > 1 and any(wanted in f" {_key(value)} " for value in others)
+
+
+def _key(text: str) -> str:
+    return " ".join(direction(word) or word for word in street_words(text))
 
 
 def leave_out_unnamed(records: Records, where: Array) -> None:
@@ -92,7 +134,8 @@ def read_numbers(column: Text) -> tuple[Text, Array, Text]:
 def read_codes(records: Records, postal: str, esn: str, country: str) -> None:
     """Undo what a numeric column does to ZIP codes and ESNs."""
     records[esn] = records[esn].map(_esn)
-    code = records[postal].map(lambda text: re.sub(r"[.,]0+$", "", text))
+    code = records[postal].map(lambda text: re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", text))
+    code = code.map(lambda text: re.sub(r"[.,]0+$", "", text))
     code = code.map(lambda text: "" if re.fullmatch(r"0+|-\d+", text) else text)
     abroad = records[country].apply(lambda text: text.upper()[:1] not in ("", "U"))
     short = code.apply(lambda text: text.isdecimal() and len(text) in (3, 4, 7, 8)) & ~abroad
@@ -155,6 +198,24 @@ def _split_full_address(records: Records) -> None:
         if name == "Unit":
             part = part.blank(records.any_filled("UnitValue", "Structure", "Floor", "Room")[rows])
         records[name] = records[name].put(rows, records[name].take(rows).otherwise(part))
+
+
+def _split_last_line(records: Records) -> None:
+    if (whole := records.texts.pop("LastLine", None)) is not None:
+        whole, split = whole.distinct(), cache(_last_line_parts)
+        for at, name in enumerate(("Post_Comm", "A1", "Post_Code")):
+            records[name] = records[name].otherwise(whole.map(lambda text: split(text)[at]))  # noqa: B023
+
+
+def _last_line_parts(text: str) -> tuple[str, str, str]:
+    """Ash, WI 54001, alone or after the street and unit: the postal town, state and ZIP code."""
+    parts = [part.split() for part in text.split(",")]
+    if text[:1].isdigit() or (parts[0] and split_number(parts[0][0])):
+        parts = [part for part in parts[1:] if part and not _is_unit(part)]
+    words = [word for part in parts for word in part]
+    code = words.pop() if words and re.fullmatch(r"\d{5}(-?\d{4})?", words[-1]) else ""
+    state = words.pop() if words[1:] and words[-1].upper() in STATES.values() else ""
+    return " ".join(words), state, code
 
 
 def _address_parts(text: str) -> tuple[str, str, str, str, str]:

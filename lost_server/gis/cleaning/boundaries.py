@@ -61,9 +61,13 @@ def read_boundaries(
     return found
 
 
+def service_words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    return re.findall("[a-z]+", spaced.lower())
+
+
 def service_by_name(layer: str) -> str | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", layer)
-    words = set(re.findall("[a-z]+", spaced.lower()))
+    words = set(service_words(layer))
     urns = [urn for urn, names in _SERVICE_WORDS.items() if names & words]
     return urns[0] if len(urns) == 1 else None
 

@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
 
+from lost_server.address.column_names import meanings
 from lost_server.gis.delivery import DeliveredTable
 from lost_server.gis.layers import FIELDS, SIDES, ZONE_FIELDS
+from lost_server.gis.models.own_fields import own_keys, with_own_keys
 from lost_server.gis.models.profile import Geometry, LayerKind, LayerModel, Templates
 from lost_server.gis.models.profile_files import known_profiles, read_profile
-from lost_server.gis.models.recognition import recognise
+from lost_server.gis.models.recognition import misfits, recognise
 from lost_server.gis.sources.discovery import find_layers
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.sources.table_files import LATITUDE_NAMES, LONGITUDE_NAMES
@@ -26,7 +28,7 @@ from lost_server.settings.sources import Source
 KIND_FIELDS = {**FIELDS, "zones": ZONE_FIELDS, "unused": ("NGUID", "DiscrpAgID")}
 # Fields that are read only to make others.
 _INPUTS = {
-    "addresses": ("FullStreetName", "FullAddress"),
+    "addresses": ("FullStreetName", "FullAddress", "LastLine"),
     "roads": ("FullStreetName", "FullAlias"),
     "aliases": ("FullStreetName",),
     "zones": ("ServiceNum",),
@@ -51,6 +53,7 @@ _GEOMETRIES = {
     "landmarks": ("none", "point"),
     "coverage": ("polygon", "none"),
 }
+NO_PROFILE = "none"
 UNKNOWN = "It is in no known data model. To use it, run inspect with --write-config."
 
 
@@ -79,21 +82,26 @@ def readable_fields(kind: str) -> tuple[str, ...]:
 
 
 def _settable(kind: str) -> tuple[str, ...]:
-    return (*readable_fields(kind), *CARRIED.get(kind, ()))
+    return (*readable_fields(kind), *CARRIED.get(kind, ()), *own_keys(kind))
 
 
 def make_plans(settings: Settings, stack: ExitStack) -> list[Plan]:
     plans: list[Plan] = []
     for source in settings.source:
-        own = [_plan(source, layer) for layer in find_layers(source, stack)]
+        own = [plan_layer(source, layer) for layer in find_layers(source, stack)]
         # Boundaries look alike in several models. The address points beside them tell which.
         leaders = (p for kind in ("roads", "addresses") for p in own if p.table.kind == kind)
         usual = {_data_set(p): p.table.profile.name for p in leaders if p.table.profile}
         for at, plan in enumerate(own):
             name = usual.get(_data_set(plan))
             if name and plan.table.profile and plan.table.profile.name != name:
-                own[at] = _plan(source, plan.layer, name)
+                own[at] = plan_layer(source, plan.layer, name)
+        is_in_model = source.profile or any(
+            p.table.kind not in ("", "unused") and p.table.profile for p in own
+        )
         for plan in own:
+            if plan.table.kind == "unused" and not is_in_model:  # any county has a layer Parcels
+                plan.set_aside(UNKNOWN)
             if plan.model and plan.table.profile and not source.profile:
                 plan.table.notes += _ignored_marks(plan.layer, plan.model)
         _narrow(source, own)
@@ -112,7 +120,7 @@ def _data_set(plan: Plan) -> object:
     return path if path.suffix.lower() in (".gdb", ".gpkg") else path.parent
 
 
-def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
+def plan_layer(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
     table = DeliveredTable(layer.source, layer.name, geometry_type=layer.geometry)
     table.types, table.notes = layer.types, layer.notes
     table.path, table.published = layer.path, layer.published
@@ -126,11 +134,15 @@ def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
     if layer.unused:
         plan.set_aside(layer.unused)
         return plan
-    profiles = [read_profile(source.profile)] if source.profile else known_profiles()
+    profiles = known_profiles() if not source.profile else []
+    if source.profile and source.profile.lower() != NO_PROFILE:
+        profiles = [read_profile(source.profile)]
     if layer.published:
         profiles = [read_profile("nena-3")]
     given = [name for key in source.fields for name in _field_names(key, _every_field())]
     match = recognise(layer, profiles, source.kind, given, usual)
+    if match and not (source.kind or source.profile or source.fields) and misfits(layer, match):
+        match = None
     # A layer that the user describes may only happen to have a standard's name.
     if match and (
         match.signed or not source.kind or 3 * len(match.columns) >= len(match.model.columns)
@@ -150,6 +162,7 @@ def _plan(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
         hint = "It looks like an agency table. To use it, name it as agencies under [routing]."
         plan.set_aside(hint if is_agencies else UNKNOWN)
         return plan
+    plan.model = with_own_keys(plan.model, source.fields, layer.title)
     table.kind = plan.model.kind
     _map_fields(plan, plan.model)
     if table.kind == "addresses" and layer.geometry == "none":
@@ -166,7 +179,7 @@ def _ignored_marks(layer: SourceLayer, model: LayerModel) -> list[str]:
         for other in profile.layers.values()
         for mark in other.filters.values()
         if other.kind == model.kind and not mark.if_twin and mark.column.casefold() not in own
-        if (column := layer.column(mark.column))
+        if (column := layer.column(mark.column)) and "Submit" not in meanings(column)
     }
     return [
         f'{c} withholds no record here. With profile = "{p}" it would.' for c, p in marks.items()
@@ -178,7 +191,8 @@ def _geometries(kind: str) -> tuple[str, ...]:
 
 
 def _map_fields(plan: Plan, model: LayerModel) -> None:
-    fields, names = plan.table.fields, _settable(model.kind)
+    fields = plan.table.fields
+    names = [name for name in _settable(model.kind) if name not in own_keys(model.kind)]
     for name in (*names, "Exception"):
         # Wisconsin's own Structure is not the Structure that its profile maps.
         redefined = name in model.fields and (name in model.columns or not model.fields[name])

@@ -1,147 +1,209 @@
-"""Guesses a mapping for a layer in no known model. It is only shown, for the user to confirm."""
+"""Proposes a mapping for a layer in no known model. It is only shown, for the user to confirm."""
 
-import re
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+import shapely
+
+from lost_server.address.column_names import meanings
 from lost_server.gis.cleaning.addresses import EMPTY_FIELD
 from lost_server.gis.cleaning.boundaries import service_by_name
-from lost_server.gis.models.plan import UNKNOWN, Plan
-from lost_server.gis.sources.source_layer import SourceLayer, read_columns
-from lost_server.gis.text import Text
+from lost_server.gis.layers import STREET_FIELDS
+from lost_server.gis.models.inference import places, streets, wholes
+from lost_server.gis.models.inference.agencies import find_agencies
+from lost_server.gis.models.inference.columns import Column, columns_of, without_side
+from lost_server.gis.models.inference.guess import Guess
+from lost_server.gis.models.inference.ranges import find_ranges
+from lost_server.gis.models.inference.unread import columns_read
+from lost_server.gis.models.own_fields import road_field
+from lost_server.gis.models.plan import UNKNOWN, Plan, readable_fields
+from lost_server.gis.sources.source_layer import read_columns
+from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
-from lost_server.settings.table_file import column_key
+from lost_server.model.summary import UNREAD
 
-_STREET = "(st|str|street|rd|road)"
-_ID = "nguid|globalid|guid|uuid|(address|addr|site|point|segment|seg|unique)id|objectid"
-# Each field's usual column names, without case or punctuation. Earlier alternatives win.
-_STREET_NAMES = {
-    "St_PreDir": f"{_STREET}?(pre(fix)?dir(ection(al)?)?|dirpre(fix)?|prd|prefix)",
-    "St_PreTyp": f"{_STREET}?(pre(fix)?type?|stp)",
-    "St_Name": f"{_STREET}(base)?(name|nm)|basename|rd",
-    "St_PosTyp": f"{_STREET}?(post?type?|suf(fix)?type?|suffix|sts)|{_STREET}(type?|suf)",
-    "St_PosDir": f"{_STREET}?((post?|suf(fix)?)dir(ection(al)?)?|dirsuf(fix)?|pod)",
-    "FullStreetName": f"full{_STREET}?(name|nm)|{_STREET}full(name)?|street|road|label|name",
-}
-_PLACES = {
-    "A1": "state(name|code)?",
-    "A2": "(county|cnty)(name)?",
-    "A3": "(inc)?muni(cipality)?(name)?|city(name)?|town",
-    "Post_Code": "zip(code)?5?|post(al)?code",
-    "Post_Comm": "post(al)?(comm(unity)?|city)|zipcity",
-    "ESN": "esn",
-    "MSAGComm": "msag(comm?(unity)?)?",
-}
-_NUMBER = "(add|addr|address|house|st|street|civic)(number|num|no|nbr)"
-_ADDRESSES = {
-    "NGUID": _ID,
-    "AddNum_Pre": f"{_NUMBER}pre(fix)?|hnp",
-    "Add_Number": f"{_NUMBER}|hno|number|num",
-    "AddNum_Suf": f"{_NUMBER}suf(fix)?|hns",
-    **_STREET_NAMES,
-    "FullAddress": "full(addr|address|add)|(site|street|situs)?addr(ess)?",
-    "Unit": "unit(number|num|no|id)?|apt|apartment|suite",
-    "Structure": "building|bldg",
-    "Floor": "floor|flr",
-    **_PLACES,
-}
-_ENDS = {"FromAddr": "(from|fr|f|low|lo|start|min)", "ToAddr": "(to|t|high|hi|end|max)"}
-_SIDES = {"L": "(l|left|lt)", "R": "(r|right|rt)"}
-_PARITIES = {"L": "(o|od|odd)", "R": "(e|ev|evn|even)"}
-_AGENCY = "d?i?splayname|agency(name)?|psap(name)?|name|(district|dept|department)(name)?|label"
-_NOT_A_NAME = re.compile("id$|^shape|area|len|date|edit|creat|^fid")
+_STREETS = {"St_Name", "FullStreetName", "FullAddress"}
+_GUESSED = {"Add_Number", "AddNum_Pre", "AddNum_Suf", *STREET_FIELDS, "NGUID"}
+_TOWNS = ("A3", "Post_Comm", "LastLine")
+_MAY_BE_EMPTY = {"AddNum_Pre", "AddNum_Suf", *STREET_FIELDS, "Effective", "Expire"}
+_EXAMPLES = 3
 
 
 class Proposal(NamedTuple):
-    kind: str  # empty when the layer does not look like routing data
+    kind: str  # empty if the layer is not to be used as it stands
     fields: dict[str, str]
-    remarks: list[str]
-    agencies: list[str]  # the names that its boundaries would have
+    remarks: list[str]  # what is unsure, the gravest first
+    samples: dict[str, list[str]]  # a few values of each filled column
+    columns: dict[str, Column]  # by field
+    crs: str = ""  # for a table whose coordinates are degrees
+    whole: Column | None = None  # the layer's own whole addresses or streets, to test with
+    likely_kind: str = ""  # what it would be, where `kind` is empty
 
 
-def propose(plan: Plan) -> Proposal | None:
-    """For an unknown layer, or a known one whose standard columns are empty."""
+def propose(plan: Plan, progress: Callable[[str], None] = lambda _: None) -> Proposal | None:
+    """For an unknown layer, or a known one that leaves columns unread or fields empty."""
     layer, notes = plan.layer, plan.table.notes
-    if notes != [UNKNOWN] and not any(EMPTY_FIELD in note for note in notes):
+    if notes != [UNKNOWN] and not any(EMPTY_FIELD in n or UNREAD in n for n in notes):
         return None
     try:
-        columns = read_columns(layer, list(layer.types), lambda _: None, limit=50_000)[1]
-    except InputError:
+        _, texts, shapes = read_columns(layer, list(layer.types), progress)
+    except InputError as error:
+        notes.append(f"No mapping can be proposed. {error}")
         return None
-    filled = {name: text for name, text in columns.items() if text.values_besides("", "0")}
-    if layer.geometry == "polygon" and plan.table.kind != "addresses":
-        return _boundaries(layer, filled)
-    kind = "roads" if layer.geometry == "line" else "addresses"
-    patterns = _road_patterns(_SIDES) if kind == "roads" else _ADDRESSES
-    if layer.geometry == "none":
-        patterns = patterns | {"Longitude": "long?(itude)?|lng|(point)?x|x(coord)?|easting"}
-        patterns |= {"Latitude": "lat(itude)?|(point)?y|y(coord)?|northing"}
-    fields = _matched(patterns, filled)
-    if "St_Name" in fields and not fields.keys() & {"St_PosTyp", "FullStreetName"}:
-        fields["FullStreetName"] = fields.pop("St_Name")  # the type must be inside it
-    remarks = []
-    if kind == "roads" and "ToAddr_L" not in fields:
-        keyed = _matched(_road_patterns(_PARITIES), filled)
-        if "ToAddr_L" in keyed or re.search("(?i)even", str(list(filled))):
-            fields = keyed | fields
-            remarks.append(
-                "Its ranges are keyed even and odd. Map the odd to the left and the even to the "
-                "right. Address points will show on which side of each road they really are."
-            )
-    needs = [{"St_Name", "FullStreetName", "FullAddress"}]
-    needs += [{"Add_Number", "FullAddress"}] if kind == "addresses" else []
-    needs += [{"Latitude"}] if layer.geometry == "none" else []
-    needs += [{"ToAddr_L", "St_Name"}] if kind == "roads" and not remarks else []
+    columns = columns_of(layer, texts)
+    kind = plan.table.kind
+    proposal = None
+    if layer.geometry == "line":
+        proposal = _roads(Guess(columns))
+    elif (
+        layer.geometry != "polygon"
+        or kind == "addresses"
+        or not (kind or service_by_name(layer.name))
+    ):
+        proposal = _addresses(Guess(columns), _positions(shapes), layer.geometry == "none")
+    if layer.geometry == "polygon" and kind != "addresses" and not _are_sites(proposal, columns):
+        proposal = _boundaries(Guess(columns), layer.name)
+    if proposal is None or (layer.geometry == "none" and not _is_address_table(proposal)):
+        return None
+    samples = {each.name: list(dict.fromkeys(each.sample))[:_EXAMPLES] for each in columns}
+    proposal = proposal._replace(samples=samples)
     if plan.model:
-        fields = {n: t for n, t in fields.items() if t not in plan.table.fields.get(n, ())}
-        return Proposal(kind, fields, remarks, []) if fields or remarks else None
-    usable = all(fields.keys() & names for names in needs)
-    return Proposal(kind, fields, remarks, []) if usable else None
+        return _additions(plan, proposal)
+    return _overruling(plan, _with_empty_columns(proposal, [n for n in texts if n not in samples]))
 
 
-def _road_patterns(sides: dict[str, str]) -> dict[str, str]:
-    patterns = {"NGUID": _ID, **_STREET_NAMES}
-    word = "(add|addr|address|hn|num)?"
-    for side, s in sides.items():
-        for field, end in _ENDS.items():
-            forms = (f"{s}{word}{end}{word}", f"{word}{end}{word}{s}{word}", f"{word}{s}{end}")
-            patterns[f"{field}_{side}"] = "|".join(forms)
-        places = {name.replace("Post_", "Post"): names for name, names in _PLACES.items()}
-        for field, names in {"Parity": "parity", **places}.items():
-            patterns[f"{field}_{side}"] = f"{s}({names})|({names}){s}"
-    return patterns
+def _addresses(guess: Guess, positions: Array | None, is_table: bool) -> Proposal:
+    crs = _coordinates(guess) if is_table else ""
+    _life(guess)
+    address = wholes.whole_address(guess)
+    streets.find_number(guess, address)
+    streets.find_street(guess, address)
+    streets.complete_number(guess, address)
+    places.find_places(guess)
+    guess.find_id()
+    places.find_places_by_values(guess, positions)
+    has_street = not _STREETS.isdisjoint(guess.chosen)
+    has_number = not guess.chosen.keys().isdisjoint(("Add_Number", "FullAddress"))
+    if has_street and has_number:
+        places.find_town_by_need(guess, positions)
+        streets.find_subaddress(guess)
+    if address and "," in address.sample[0] and guess.chosen.keys().isdisjoint(_TOWNS):
+        guess.chosen["LastLine"] = address
+    lacks = ["the street"] * (not has_street) + ["the address number"] * (not has_number)
+    lacks += ["the coordinates"] * (is_table and "Latitude" not in guess.chosen)
+    return _proposal("addresses", guess, lacks)._replace(crs=crs, whole=address)
 
 
-def _matched(patterns: dict[str, str], columns: dict[str, Text]) -> dict[str, str]:
-    fields: dict[str, str] = {}
-    for field, pattern in patterns.items():
-        free = [name for name in columns if f"{{{name}}}" not in fields.values()]
-        for option in (column_key(field), *_alternatives(pattern)):
-            if found := [name for name in free if re.fullmatch(option, column_key(name))]:
-                fields[field] = f"{{{found[0]}}}"
-                break
-    return fields
+def _roads(guess: Guess) -> Proposal:
+    _life(guess)
+    find_ranges(guess)
+    for side in ("_L", "_R"):
+        places.find_places(guess, side)
+    whole = streets.find_street(guess, None)
+    sided = {without_side(field) for field in guess.chosen if without_side(field) != field}
+    places.find_places(guess)
+    guess.by_name(["FullAlias"])
+    guess.find_id()
+    places.find_places_by_values(guess, None)
+    for field in (*(sided & guess.chosen.keys()), "LastLine", "PostCodeEx"):
+        guess.chosen.pop(field, None)
+    guess.chosen = {road_field(f): c for f, c in guess.chosen.items() if "PostCodeEx" not in f}
+    has_range = any(field.startswith("ToAddr") for field in guess.chosen)
+    lacks = ["the street"] * _STREETS.isdisjoint(guess.chosen) + ["the ranges"] * (not has_range)
+    return _proposal("roads", guess, lacks)._replace(whole=whole)
 
 
-def _alternatives(pattern: str) -> list[str]:
-    options, depth = [""], 0
-    for character in pattern:
-        depth += (character == "(") - (character == ")")
-        if character == "|" and not depth:
-            options.append("")
-        else:
-            options[-1] += character
-    return options
+def _boundaries(guess: Guess, layer: str) -> Proposal:
+    _life(guess)
+    kind, fields = find_agencies(guess, layer)
+    guess.by_name(["NGUID"], least=0.5)
+    fields = guess.templates() | fields
+    return Proposal(kind, fields, guess.doubts, {}, {}, likely_kind=kind or "boundaries")
 
 
-def _boundaries(layer: SourceLayer, columns: dict[str, Text]) -> Proposal:
-    fields = _matched({"DsplayName": _AGENCY, "ServiceURI": "(sip|route)?uri"}, columns)
-    others = [name for name in columns if not _NOT_A_NAME.search(column_key(name))]
-    others.sort(key=lambda name: not re.search("[A-Za-z]", "".join(columns[name].tolist())))
-    name = fields.setdefault("DsplayName", f"{{{others[0]}}}" if others else layer.name)
-    urn = service_by_name(layer.name)
-    fields["ServiceURN"] = urn or "urn:service:sos"
-    if not urn:
-        remark = "Its name tells of no service. Use it only if these are the areas of agencies."
-        return Proposal("", fields, [remark], [])
-    agencies = columns[name[1:-1]].values_besides("") if name[0] == "{" else [name]
-    return Proposal("boundaries", fields, [], [] if "ServiceURI" in fields else agencies)
+def _life(guess: Guess) -> None:
+    guess.by_name(["Effective", "Expire", "DateUpdate", "Submit"], least=0.5)
+
+
+def _coordinates(guess: Guess) -> str:
+    """Gives the coordinate system, if they are degrees and their names do not say so."""
+    guess.by_name(["Longitude", "Latitude"], least=0.4)
+    x, y = (guess.chosen.get(field) for field in ("Longitude", "Latitude"))
+    if not (x and y):
+        guess.chosen.pop("Latitude", None)
+        return ""
+    are_degrees = all(
+        c.share(lambda v: len(v.lstrip("-").partition(".")[0]) < 4) > 0.9 for c in (x, y)
+    )
+    return "EPSG:4326" if are_degrees and "lat" not in y.name.lower() else ""
+
+
+def _proposal(kind: str, guess: Guess, lacks: list[str]) -> Proposal:
+    order = {field: at for at, field in enumerate(readable_fields(kind))}
+    fields = dict(sorted(guess.templates().items(), key=lambda f: order.get(f[0], len(order))))
+    missing = [f"No column was found for {' or '.join(lacks)}."] * bool(lacks)
+    remarks = [*missing, *guess.doubts]
+    return Proposal("" if lacks else kind, fields, remarks, {}, guess.chosen, likely_kind=kind)
+
+
+def _positions(shapes: Array | None) -> Array | None:
+    if shapes is None or shapes.ndim == 2:
+        return shapes
+    corners: Array = np.asarray(shapely.bounds(shapes))[:, :2]
+    return corners
+
+
+def _are_sites(proposal: Proposal | None, columns: list[Column]) -> bool:
+    """Parcels or buildings, and not districts with the address of their station."""
+    is_zoned = any(each.hints.get("ESN", 0) >= 1 and each.is_unique for each in columns)
+    return bool(proposal and proposal.kind and not is_zoned)
+
+
+def _is_address_table(proposal: Proposal) -> bool:
+    """Without coordinates it is a list of addresses or something else, but not a layer."""
+    return "Latitude" in proposal.fields
+
+
+def _additions(plan: Plan, proposal: Proposal) -> Proposal | None:
+    """Only the columns that the model does not read, for the fields that it leaves empty."""
+    read, notes = columns_read(plan), " ".join(plan.table.notes)
+    fields = {
+        name: template
+        for name, template in proposal.fields.items()
+        if template[1:-1] not in read and template.startswith("{")
+        if f"{template[1:-1]} {UNREAD}" in notes
+        or (EMPTY_FIELD in notes and (name in _GUESSED or not plan.table.fields.get(name)))
+        or (EMPTY_FIELD in notes and name.startswith(("FromAddr", "ToAddr", "DsplayName")))
+        if not (name == "NGUID" and plan.table.fields.get(name))
+    }
+    remarks = [each for each in proposal.remarks if any(t[1:-1] in each for t in fields.values())]
+    remarks += [each for each in proposal.remarks if "even and odd" in each]
+    return (
+        proposal._replace(
+            kind=plan.table.kind, likely_kind=plan.table.kind, fields=fields, remarks=remarks
+        )
+        if fields
+        else None
+    )
+
+
+def _with_empty_columns(proposal: Proposal, empty: list[str]) -> Proposal:
+    """A column that is empty today may hold a directional, or an expiry, in the next delivery."""
+    fields = dict(proposal.fields)
+    usable = _MAY_BE_EMPTY.intersection(readable_fields(proposal.likely_kind))
+    for name in empty if "St_Name" in fields or "ServiceURN" in fields else ():
+        field, strength = next(iter(meanings(name).items()), ("", 0))
+        if strength >= 1 and field in usable and not {"{", "}"} & set(name):
+            fields.setdefault(field, f"{{{name}}}")
+    return proposal._replace(fields=fields)
+
+
+def _overruling(plan: Plan, proposal: Proposal) -> Proposal:
+    """A column with a field's own name is read unasked, so one that is something else is barred."""
+    barred = {
+        name: ""
+        for name in sorted(_GUESSED & set(readable_fields(proposal.likely_kind)))
+        if name not in proposal.fields and plan.layer.column(name) in proposal.samples
+    }
+    return proposal._replace(fields=proposal.fields | barred)

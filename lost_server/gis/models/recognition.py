@@ -5,6 +5,7 @@ from collections.abc import Container, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from lost_server.address.column_names import meanings
 from lost_server.gis.models.profile import LayerModel, Profile
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.templates import template_columns
@@ -21,6 +22,7 @@ _ESSENTIAL = {
     "coverage": ("Server",),
     "zones": ("ESN",),
 }
+_NUMBERS = {"roads": "ToAddr_L", "addresses": "Add_Number"}
 _PREFERRED = ("nena-3", "nena-2", "nena-1")  # among models that fit equally well
 # A column such as SUBMIT outweighs a few stray ones: to ignore it would route by withheld records.
 _MARK_WEIGHT = 6
@@ -60,6 +62,23 @@ def recognise(
         if not named_kinds or match.model.kind in named_kinds:
             best[match.profile.name] = match
     return max(best.values(), key=lambda match: _fit(match, usual), default=None)
+
+
+def misfits(layer: SourceLayer, match: Match) -> bool:
+    """Whether the layer keeps its numbers in columns that the model does not know.
+
+    Its name, or a column such as SUBMIT, was then the model's only by chance.
+    """
+    model = match.model
+    if match.signed or model.kind not in _NUMBERS:
+        return False
+    field = _NUMBERS[model.kind]
+    templates = model.fields.get(field, [f"{{{field}}}"])
+    options = [templates] if isinstance(templates, str) else templates
+    known = {name for option in options for name in template_columns(option)} | {field}
+    if any(name in match.columns or layer.column(name) for name in known):
+        return False
+    return any(meanings(name).get(field, 0) >= 0.8 for name in layer.types)
 
 
 def _fit(match: Match, usual: str) -> tuple[object, ...]:

@@ -308,6 +308,8 @@ class PlaceEvidence:
                     faults += (Fault.SECOND_PLACE,)
                 elif own.mailed_as or other.element == "A5":
                     faults += (Fault.OTHER_POSTAL_TOWN,)
+            elif other is not town and other.element == "A3" and other.key not in own.towns:
+                faults += (Fault.POSTAL_TOWN,)
         return (*best, *faults), in_town
 
     def _faults_of_town(self, town: _Town, own: Locality) -> Iterator[Fault]:

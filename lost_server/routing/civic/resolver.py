@@ -57,7 +57,8 @@ class Resolver:
         if _UNKNOWN_STREET * place.best > search.floor:
             _by_place(search)
         own = valid and _reading_of(search, valid)
-        search.readings.sort(key=_WEIGHT, reverse=True)
+        if len(search.readings) > 1:  # equals by position, as no spelling of the data changes it
+            search.readings.sort(key=lambda reading: (-reading.weight, reading.spots[:1]))
         return Resolution(values, place, search.readings, 0 if own else outside, own)
 
     def of_record(self, values: dict[str, str], time: float, record: Candidate) -> Resolution:

@@ -11,8 +11,10 @@ from lost_server.gis.models.proposal import Proposal
 from lost_server.gis.sources.postgis import public_url
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
+from lost_server.steward.inspection import Inspected
+from lost_server.steward.trial import Trial
 
-_KEYS = ("layer", "kind", "profile", "crs", "encoding", "timezone", "sos")
+_KEYS = ("token_env", "layer", "kind", "profile", "crs", "encoding", "timezone", "sos")
 _HEAD = """\
 # Settings for lost-server. Paths are relative to this file. A line that starts with # is a comment.
 # After a change, see how the data is read:  lost-server inspect {name}
@@ -34,7 +36,7 @@ _EXAMPLES = {"Country": "US", "A1": "WY", "A2": "Albany County"}
 
 def starter_text(
     settings: Settings,
-    layers: Sequence[tuple[Plan, Proposal | None]],
+    layers: Sequence[Inspected],
     file: Path,
     agencies: Path | None,
 ) -> str:
@@ -52,12 +54,12 @@ def starter_text(
     lines = [head, *_pairs(settings.fields)]
     lines += [f"# {line}" for line in _pairs(_EXAMPLES) if line.split()[0] not in settings.fields]
     for source in settings.source:
-        own = [(plan, proposal) for plan, proposal in layers if plan.source is source]
-        if plain := [plan for plan, proposal in own if plan.model and not proposal]:
+        own = [each for each in layers if each.plan.source is source]
+        if plain := [plan for plan, proposal, _ in own if plan.model and not proposal]:
             lines += ["", *(f"# {_remark(_description(plan))}" for plan in plain)]
             lines += _source(source, folder)
-        for plan, proposal in own:
-            lines += _proposed(plan, proposal, folder) if proposal else []
+        for plan, proposal, trial in own:
+            lines += _proposed(plan, proposal, trial, folder) if proposal and trial else []
     return "\n".join(lines) + "\n"
 
 
@@ -66,30 +68,37 @@ def _description(plan: Plan) -> str:
     return f"{plan.layer.title}: {plan.table.kind}{model}"
 
 
-def _proposed(plan: Plan, proposal: Proposal, folder: Path) -> list[str]:
-    layer, source = plan.layer, plan.source
-    update = {"kind": proposal.kind or "boundaries", "fields": source.fields | proposal.fields}
+def _proposed(plan: Plan, proposal: Proposal, trial: Trial, folder: Path) -> list[str]:
+    layer = plan.layer
     place: dict[str, object] = {"layer": f"{layer.source.rpartition('/')[2]}.{layer.name}"}
-    if layer.path:
+    if plan.source.is_service:
+        place = {"layer": layer.name}
+    elif layer.path:
         file = next(path for path in (layer.path, *layer.path.parents) if path.exists())
         alone = file.suffix.lower() in (".shp", ".geojson", ".json", ".csv", ".tsv", ".txt")
         place = {"path": file, "layer": None if alone else layer.name}
     lacks_crs = not layer.crs and "lat" not in proposal.fields.get("Latitude", "").lower()
-    lines = _source(source.model_copy(update=update | place), folder, lacks_crs)
-    remarks = [
-        f"CONFIRM: this reading of {layer.title} is a guess from its column names.",
-        f"Its columns are {', '.join(layer.types)}.",
-        *proposal.remarks,
-    ]
+    lines = _source(trial.source.model_copy(update=place), folder, lacks_crs)
     lines = lines if proposal.kind else [f"# {line}" for line in lines if line[0] != "#"]
+    remarks = [f"CONFIRM: this reading of {layer.title} is a guess.", *trial.remarks]
+    remarks += [f"{trial.result}, such as {'; '.join(trial.examples)}."] * bool(trial.examples)
+    remarks += ["To use it, complete it and take the # off its lines."] * (not proposal.kind)
     wrapped = (line for remark in remarks for line in textwrap.wrap(_remark(remark), 96))
-    return ["", *(f"# {line}" for line in wrapped), *lines]
+    unused = [
+        f"#   {_remark(name)}: {_remark(', '.join(value[:30] for value in values))}"
+        for name, values in proposal.samples.items()
+        if not plan.model and not any(f"{{{name}}}" in each for each in proposal.fields.values())
+    ]
+    heading = ["# Its other columns, with some of their values:"] * bool(unused)
+    return ["", *(f"# {line}" for line in wrapped), *lines, *heading, *unused]
 
 
 def _source(source: Source, folder: Path, lacks_crs: bool = False) -> list[str]:
     lines = ["[[source]]"]
     if source.path:
         lines.append(f"path = {_path(source.path, folder)}")
+    elif source.is_service:
+        lines.append(f"url = {_quoted(source.url or '')}")
     else:
         lines.append("# Give the password in PGPASSWORD or a password file.")
         lines.append(f"url = {_quoted(public_url(source))}")
