@@ -214,6 +214,7 @@ class AddressColumns:
             return _likeliest(hints)
         held = {*used, *({LINE, "RD", "A6", "HNO"} if used.keys() & {LINE, "RD", "A6"} else ())}
         held |= _TOWNS if held & _TOWNS else set()
+        hints = hints or _hints(re.split(r"[\s_]+", self._names[at])[-1])  # as in Ship To City
         if max(hints.values(), default=0) > _FAINT and (part := _likeliest(hints)) not in held:
             return part if self._fit(at, part) >= _MOST else ""
         values = [row[at] for row in self._samples[at]]

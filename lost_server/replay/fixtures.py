@@ -11,12 +11,15 @@ from lost_server.model.errors import InputError, LostError
 from lost_server.model.queries import FindService
 from lost_server.replay.case import Case, unreadable, xml_bytes
 from lost_server.replay.event_log import read_log
-from lost_server.replay.keys import ELEMENT_BY_KEY, TABLE_KEYS, nearest, read_case
+from lost_server.replay.keys import read_case
 from lost_server.replay.messages import HTTP_POST, INVITE, invites, read_invite, read_xml
+from lost_server.replay.tables import fixture_tables, table_keys
+from lost_server.settings.date_text import DateReader
 from lost_server.settings.sources import matching_paths
-from lost_server.settings.table_file import WORKBOOK_SUFFIXES, column_key, is_workbook, read_table
+from lost_server.settings.table_file import WORKBOOK_SUFFIXES
 from lost_server.settings.text_file import read_text
 from lost_server.settings.toml_file import parse_toml
+from lost_server.settings.workbook import is_workbook
 
 _KINDS = dict.fromkeys((".csv", ".tsv", *WORKBOOK_SUFFIXES), "table") | {
     ".toml": "toml",
@@ -25,14 +28,6 @@ _KINDS = dict.fromkeys((".csv", ".tsv", *WORKBOOK_SUFFIXES), "table") | {
     ".sip": "sip",
     ".jsonl": "log",
 }
-_COLUMNS = {column_key(key): key for key in TABLE_KEYS} | {
-    "latitude": "lat",
-    "longitude": "lon",
-    "long": "lon",
-    "lng": "lon",
-}
-_LOCATION_COLUMNS = {"lat", "lon", "address", "request"}
-_WHOLE = {"HNO", "PC", "FLR"}
 _MISTAKES = (ValueError, LostError, InputError)
 
 
@@ -122,36 +117,18 @@ class Fixtures:
                     yield unreadable(own, str(path), error)
 
     def _table(self, path: Path, name: str) -> Iterator[Case]:
-        known = [*_COLUMNS, *ELEMENT_BY_KEY]
-        table = read_table(path, encoding=self.encoding, sheet=self.sheet, known=known)
-        self.notes += table.notes()
-        columns: dict[str, int] = {}
-        ignored = []
-        for at, written in enumerate(table.header):
-            key = _COLUMNS.get(column_key(written)) or ELEMENT_BY_KEY.get(column_key(written))
-            if key in columns:
-                raise InputError(f"It has two columns for {key}. Rename or remove one.")
-            if key:
-                columns[key] = at
-            elif column_key(written).startswith("expect"):
-                raise InputError(f"Unknown column {written}.{nearest(written, TABLE_KEYS)}")
-            elif written:
-                ignored.append(written)
-        if columns.keys().isdisjoint({*_LOCATION_COLUMNS, *ELEMENT_BY_KEY.values()}):
-            raise InputError(
-                "It is not a LoST request, PIDF-LO, INVITE, log or case file, nor a table with "
-                "the columns lat and lon, address, or civic elements such as RD and HNO."
-            )
-        if ignored:
-            self.notes.append(f"{path}: these columns are not used: {', '.join(ignored)}.")
-        for line, row in zip(table.lines, table.rows, strict=True):
-            cells = {key: row[at] for key, at in columns.items() if row[at]}
-            keys: dict[str, Any] = {k: v for k, v in cells.items() if k in TABLE_KEYS}
-            if civic := {k: v for k, v in cells.items() if k not in TABLE_KEYS}:
-                # An export writes a column of numbers that has blanks as 210.0.
-                numbers = {k: re.sub(r"^(\d+)[.,]0$", r"\1", civic[k]) for k in {*civic} & _WHOLE}
-                keys["civic"] = civic | numbers
-            yield _case(keys, f"{name}:{line}", f"{path}:{line}")
+        tables = fixture_tables(path, self.encoding, self.sheet)
+        for table in tables:
+            place = f"#{table.sheet}" if len(tables) > 1 else ""
+            try:
+                rows = list(table_keys(table, self.notes))
+            except InputError as error:
+                yield unreadable(f"{name}{place}", f"{path}{place}", error)
+                continue
+            dates = DateReader(str(keys.get("as_of", "")) for keys in rows)
+            for line, keys in zip(table.lines, rows, strict=True):
+                yield _case(keys, f"{name}{place}:{line}", f"{path}{place}:{line}", dates)
+            self.notes += (f"{path}{place}: {note}" for note in dates.notes)
 
     def _case_file(self, path: Path, name: str) -> Iterator[Case]:
         document = _lowered(parse_toml(path))
@@ -160,8 +137,9 @@ class Fixtures:
         if document or not shaped or not all(isinstance(case, dict) for case in cases):
             found = f", not {next(iter(document))}" if document else ""
             raise InputError(f"A case file holds [defaults] and [[case]] tables{found}.")
-        for number, own in enumerate(cases, 1):
-            keys = _with_defaults(_lowered(own), _lowered(defaults))
+        every = [_with_defaults(_lowered(own), _lowered(defaults)) for own in cases]
+        dates = DateReader(str(keys.get("as_of", "")) for keys in every)
+        for number, keys in enumerate(every, 1):
             try:
                 if "file" in keys:
                     keys["file"] = self._question(
@@ -170,7 +148,8 @@ class Fixtures:
             except (*_MISTAKES, OSError) as error:
                 yield unreadable(str(keys.get("id", f"{name}#{number}")), str(path), error)
             else:
-                yield _case(keys, f"{name}#{number}", str(path))
+                yield _case(keys, f"{name}#{number}", str(path), dates)
+        self.notes += (f"{path}: {note}" for note in dates.notes)
 
     def _question(self, path: Path) -> FindService | bytes:
         if not path.is_file():
@@ -225,9 +204,9 @@ def _with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, A
     return keys
 
 
-def _case(keys: dict[str, Any], fallback_name: str, origin: str) -> Case:
+def _case(keys: dict[str, Any], fallback_name: str, origin: str, dates: DateReader) -> Case:
     name = str(keys.get("id") or fallback_name)
     try:
-        return read_case(keys, name, origin)
+        return read_case(keys, name, origin, dates)
     except _MISTAKES as error:
         return unreadable(name, origin, error)

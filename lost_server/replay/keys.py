@@ -12,9 +12,9 @@ from lost_server.model.civic import ELEMENTS, CivicAddress
 from lost_server.model.queries import FindService, Location
 from lost_server.model.services import SOS
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, check_shape
-from lost_server.model.times import parse_time
 from lost_server.replay.case import VALIDATION_LISTS, Case, Level, xml_bytes
 from lost_server.replay.expectations import PREFIXES
+from lost_server.settings.date_text import DateReader
 from lost_server.settings.table_file import column_key, parse_decimal
 
 ELEMENT_BY_KEY = {column_key(element.name): element.name for element in ELEMENTS}
@@ -45,14 +45,8 @@ def _flag(value: Any) -> bool:
     return flag
 
 
-def _time(value: Any) -> float:
-    text = value.isoformat() if isinstance(value, date) else _text(value)
-    try:
-        return parse_time(text)
-    except ValueError:
-        raise ValueError(
-            f"{text!r} is not a time. Write it as 2040-01-01 or 2040-01-01T00:00-06:00"
-        ) from None
+def _date_text(value: Any) -> str:
+    return value.isoformat() if isinstance(value, date) else _text(value)
 
 
 def _urn(value: Any) -> str:
@@ -132,7 +126,7 @@ def _xpaths(value: Any) -> list[str]:
 TABLE_KEYS: dict[str, Callable[[Any], Any]] = {
     "id": _text,
     "service": _urn,
-    "as_of": _time,
+    "as_of": _date_text,
     "lat": _degrees,
     "lon": _degrees,
     "radius": _number,
@@ -178,7 +172,7 @@ def nearest(key: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_key[close[0]]}?" if close else ""
 
 
-def read_case(written: dict[str, Any], name: str, origin: str) -> Case:
+def read_case(written: dict[str, Any], name: str, origin: str, dates: DateReader) -> Case:
     """Raises ValueError or LostError, with a message that names the key."""
     keys: dict[str, Any] = {}
     for key, value in written.items():
@@ -186,7 +180,8 @@ def read_case(written: dict[str, Any], name: str, origin: str) -> Case:
             raise ValueError(f"Unknown key {key}.{nearest(key, KEYS)}")
         try:
             if value != "":
-                keys[key] = KEYS[key](value)
+                read = KEYS[key](value)
+                keys[key] = dates.as_of(read, key) if key == "as_of" else read
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
     given = [first for kind in _KINDS for first in [key for key in kind if key in keys][:1]]

@@ -1,12 +1,14 @@
 """Text files in the encodings that Notepad, Excel and PowerShell save."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from lost_server.model.errors import InputError
 
 LEGACY_ENCODING = "cp1252"
 
+_BLOCK = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,18 +20,49 @@ _MARKS = (
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with \\n for every line end. Raises InputError."""
+    return "".join(text_blocks(path, encoding))
+
+
+def text_blocks(path: Path, encoding: str | None = None) -> Iterator[str]:
+    """`read_text`, a megabyte at a time."""
     encoding = detect_encoding(path, encoding)
-    try:
-        text = path.read_bytes().decode(encoding)
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{path} line {line} is not {encoding} text. Save the file as UTF-8."
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged: it holds zero bytes.")
-    # Appending one Windows file to another leaves a mark inside. Old tools end with Ctrl-Z.
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line, held, is_last = 1, "", False
+    with path.open("rb") as file:
+        while not is_last:
+            block = file.read(_BLOCK)
+            is_last, state = len(block) < _BLOCK, decoder.getstate()
+            try:
+                text = held + decoder.decode(block, is_last)
+            except UnicodeError as error:
+                decoder.setstate(state)
+                decoder.errors = "replace"
+                good = "" if not isinstance(error, UnicodeDecodeError) else decoder.decode(block)
+                line += _plain(held + good.partition("\ufffd")[0]).count("\n")
+                raise InputError(
+                    f"{path} line {line} is not {encoding} text. Save the file as UTF-8."
+                ) from None
+            if is_last:
+                text = text.removesuffix("\x1a")  # old tools end with Ctrl-Z
+            else:  # a line end may lie in two blocks
+                end = len(text) - 2 + len(text[-2:].rstrip("\r\x1a"))
+                text, held = text[:end], text[end:]
+            text = _plain(text)
+            if "\0" in text:
+                line += text.count("\n", 0, text.index("\0"))
+                raise InputError(
+                    f"{path} line {line} holds a zero byte (NUL), so the file is damaged or is "
+                    "not text. Mend that line, or export the file again."
+                )
+            line += text.count("\n")
+            yield text
+
+
+def _plain(text: str) -> str:
+    # Appending one Windows file to another leaves a mark inside.
+    text = text.replace("\ufeff", "")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -64,7 +97,7 @@ def _is_utf8(path: Path) -> bool:
     lines, accented = 1, False
     with path.open("rb") as file:
         try:
-            while block := file.read(1 << 20):
+            while block := file.read(_BLOCK):
                 accented |= not decoder.decode(block).isascii()
                 lines += block.count(b"\n")
             decoder.decode(b"", final=True)

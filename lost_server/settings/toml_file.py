@@ -1,9 +1,11 @@
 """One lost.toml as people save it, with every mistake as one plain message."""
 
 import difflib
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +14,7 @@ from pydantic import ValidationError
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.section import Section
-from lost_server.settings.text_file import read_text
+from lost_server.settings.text_file import LEGACY_ENCODING, detect_encoding, read_text
 
 _PATH_KEYS = "path|file|agencies|certificate|key|client_ca|signing_key|ca"
 _QUOTED_PATH = re.compile(
@@ -50,6 +52,8 @@ def read_settings(path: Path) -> Settings:
 
 def parse_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if detect_encoding(path) == LEGACY_ENCODING:
+        _note_code_page(path, text)
     # To TOML, "C:\new\roads.shp" holds a line feed and a carriage return.
     text = _QUOTED_PATH.sub(_with_plain_backslashes, text)
     text = re.sub(r"(?m)^[^\"'\n]+", lambda match: match[0].replace("\xa0", " "), text)
@@ -59,6 +63,24 @@ def parse_toml(path: Path) -> dict[str, Any]:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rpartition("\n")[2]
         raise InputError(f"{path} is not valid TOML: {error}. {_remedy(line)}".strip()) from None
+
+
+def _note_code_page(path: Path, text: str) -> None:
+    """Nothing tells Windows-1252 from the DOS code pages, in which a command prompt writes."""
+    lines = enumerate(text.split("\n"), 1)
+    doubtful = [(number, line) for number, line in lines if not line.isascii()]
+    if settings := [each for each in doubtful if not each[1].lstrip().startswith("#")]:
+        number, line = settings[0]
+        letter = next(letter for letter in line if not letter.isascii())  # no more: passwords
+        _warn_once(
+            f"{path} is not UTF-8, so it was read as Windows-1252, which gives {letter!r} on "
+            f"line {number}. If that is wrong, save the file as UTF-8."
+        )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("lost_server").warning("%s", message)
 
 
 def _with_plain_backslashes(match: re.Match[str]) -> str:

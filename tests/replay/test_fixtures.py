@@ -103,7 +103,7 @@ def test_a_workbook(tmp_path):
         ("1,,,,", "both lat and lon"),
         ("-100,44,,,", "Latitude comes first"),
         ("1,2,12 Oak St,,", "both lat and address"),
-        ("1,2,,01/02/2040,", "Write it as 2040-01-01"),
+        ("1,2,,31/02/2040,", "Write it as 2040-01-01"),
         ("1,2,,,fire", "not a URN"),
         (",,,2040-01-01,", "no location"),
     ],

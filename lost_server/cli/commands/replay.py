@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lost_server.cli.dates import time_option
 from lost_server.cli.options import (
     AsOfOption,
     CaOption,
@@ -19,9 +20,8 @@ from lost_server.cli.options import (
     TimeoutOption,
     UrlOption,
     check_one_target,
-    time_option,
 )
-from lost_server.cli.summary import progress
+from lost_server.cli.summary import printable, progress
 from lost_server.cli.table_options import EncodingOption, SheetOption
 from lost_server.cli.target import open_router
 from lost_server.model.errors import InputError
@@ -98,7 +98,7 @@ def command(
     fixtures = Fixtures(encoding, sheet)
     fixtures.add([*(paths or []), *([CONFORMANCE] if conformance else [])])
     for note in fixtures.notes:
-        print(note, file=sys.stderr)
+        print(printable(note), file=sys.stderr)
     cases = _prepared(fixtures.cases, time_option(as_of), validating=bool(record or against))
     inputs = [*fixtures.files, *(data or []), *(path / "lost.toml" for path in data or [])]
     if record:

@@ -31,6 +31,10 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every result to a .csv or .xlsx.")
     ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Leave this column unread. May be repeated."),
+    ] = None,
     sheet: SheetOption = None,
     encoding: EncodingOption = None,
     as_json: JsonOption = False,
@@ -51,7 +55,7 @@ def command(
     settings = load_settings(data_paths(data, sample))
     if out:
         check_output(out, [path, *data_files(settings)])
-    table = read_legacy_table(path, msag is not None, encoding, sheet)
+    table = read_legacy_table(path, msag is not None, encoding, sheet, ignore or ())
     with progress() as step:
         layers = load(settings, step)
         step("Matching records")
@@ -59,7 +63,7 @@ def command(
     if lost := sum(sum(layer.left_out.values()) for layer in layers.summary):
         result.notes.append(f"GIS records left out: {lost:,}. lost-server inspect says why.")
     for note in result.notes:
-        print(note, file=sys.stderr)
+        print(printable(note), file=sys.stderr)
     if as_json:
         print(json.dumps(result.document(), ensure_ascii=False))
     else:

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from lost_server.cli import options
+from lost_server.cli.dates import time_option
 from lost_server.cli.summary import printable, progress
 from lost_server.cli.table_options import EncodingOption, SheetOption
 from lost_server.model.errors import InputError
@@ -34,6 +35,10 @@ def command(
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column that holds the addresses.")
     ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Leave this column unread. May be repeated."),
+    ] = None,
     sheet: SheetOption = None,
     encoding: EncodingOption = None,
     as_of: options.AsOfOption = None,
@@ -51,23 +56,23 @@ def command(
     from lost_server.settings.load import load_settings
     from lost_server.steward.address_table import Question, read_address_table
     from lost_server.steward.table_output import check_output, data_files, write_table
-    from lost_server.steward.verdicts import result_rows
+    from lost_server.steward.verdicts import result_rows, without_validation
 
     options.check_one_target(data, sample, url)
     text = " ".join(address or []).strip()
     if bool(text) == bool(file):
         raise InputError('Give either an address, such as "450 Main St, Alder", or --file TABLE.')
-    if not file and (out or column or sheet or encoding):
-        raise InputError("--out, --column, --sheet and --encoding need --file TABLE.")
+    if not file and (out or column or ignore or sheet or encoding):
+        raise InputError("--out, --column, --ignore, --sheet and --encoding need --file TABLE.")
     if not file and text.lower().endswith((".csv", ".xlsx", ".xls", ".txt")):
         raise InputError(f"To validate the addresses in {text}, put --file before its name.")
     if file and out:
         check_output(out, [file, *(data_files(load_settings(data)) if data else [])])
-    now, when = time.time(), options.time_option(as_of)
+    now, when = time.time(), time_option(as_of)
     if when is not None and when < now:
         _note("--as-of is in the past, so the answer is today's.")
         when = None
-    source = read_address_table(file, column, encoding, sheet) if file else None
+    source = read_address_table(file, column, encoding, sheet, ignore or ()) if file else None
     for note in source.notes if source else ():
         _note(note)
     questions = source.questions if source else [Question(text)]
@@ -93,6 +98,8 @@ def command(
                 verdicts.append(local_verdict(router, question, when or now))
                 advance()
 
+    for at, conflict in source.conflicts.items() if source else ():
+        verdicts[at] = without_validation(questions[at].text, conflict)
     if as_json:
         for at, verdict in enumerate(verdicts):
             row = {"row": source.table.lines[at]} if source else {}

@@ -88,7 +88,12 @@ class Agencies:
         return row.values
 
     def _read(self, path: Path) -> None:
-        table = read_table(path, known=[name for names in _NAMES.values() for name in names])
+        table = read_table(
+            path,
+            known=[name for names in _NAMES.values() for name in names],
+            usable=lambda sheet: sheet.column(*_NAMES["ServiceURI"]) is not None,
+            remedy="Put all the agencies on one sheet, and hide or delete the others.",
+        )
         self._notes = table.notes()
         places = {field: table.column(*names) for field, names in _NAMES.items()}
         for field in ("DsplayName", "ServiceURI"):
@@ -97,6 +102,11 @@ class Agencies:
                     f"The agency table {path} has no {field} column. "
                     f"It has {', '.join(table.header)}."
                 )
+        unread = [
+            name for at, name in enumerate(table.header) if name and at not in places.values()
+        ]
+        if unread:
+            self._notes.append(f"These columns are not used: {', '.join(unread)}.")
         for line, row in zip(table.lines, table.rows, strict=True):
             if row == table.header:
                 continue

@@ -17,11 +17,15 @@ from lost_server.model.errors import InputError
 from lost_server.settings.table_file import (
     Layout,
     Table,
-    is_workbook,
+    check_text,
+    column_key,
     parse_decimal,
     read_table,
+    sheet_table,
     sniff_table,
 )
+from lost_server.settings.table_limits import MOST_STREAMED_CELLS
+from lost_server.settings.workbook import Workbook, is_workbook
 
 LONGITUDE_NAMES = ("Longitude", "Long", "Lon", "Lng", "POINT_X", "X")
 LATITUDE_NAMES = ("Latitude", "Lat", "POINT_Y", "Y")
@@ -31,21 +35,23 @@ _BLOCK = 8 << 20
 
 
 def table_layers(
-    path: Path, source: str, encoding: str | None, expected: Iterable[str]
+    path: Path, source: str, encoding: str | None, expected: Iterable[str], sheet: str | None = None
 ) -> list[SourceLayer]:
-    """`expected` column names help to find the header under a title."""
+    """`expected` column names help to find the header under a title.
+
+    A hidden sheet is read only if it is the `sheet` that the settings name.
+    """
     known = {*_standard_columns(), *expected}
     if is_workbook(path):
-        tables = {name: read_table(path, sheet=name, known=known) for name in _sheets(path, source)}
-        return [
-            _layer(source, name, path, table.header, partial(_cells, table), table.notes())
-            for name, table in tables.items()
-        ]
+        return list(_sheet_layers(path, source, known, sheet))
     layout = sniff_table(path, encoding=encoding, known=known)
     notes = Table(path, [], [], [], layout.header_line, layout.encoding).notes()
 
+    check = cache(lambda: check_text(path, layout, MOST_STREAMED_CELLS))
+
     def read(names: Sequence[str]) -> Iterator[Batch]:
         if path.stat().st_size > _LARGE:
+            check()
             return _streamed(path, layout, names)
         return _cells(read_table(path, encoding=encoding, known=known), names)
 
@@ -82,18 +88,16 @@ def _standard_columns() -> set[str]:
     return {*names, *LONGITUDE_NAMES, *LATITUDE_NAMES}
 
 
-def _sheets(path: Path, source: str) -> list[str]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        return [name for name in book.sheet_names if book.get_sheet_by_name(name).start]
-    except CalamineError as error:
-        raise InputError(
-            f"{source} cannot be read as a workbook ({error}). It may be cut off. "
-            "Save it again, with no password."
-        ) from None
+def _sheet_layers(
+    path: Path, source: str, known: set[str], wanted: str | None
+) -> Iterator[SourceLayer]:
+    book = Workbook(path)
+    for name in (*book.visible, *book.hidden):
+        if name in book.hidden and not (wanted and column_key(name) == column_key(wanted)):
+            why = "The sheet is hidden. Unhide it to have it read."
+            yield SourceLayer(source, name, path=path, unused=why)
+        elif table := sheet_table(book, name, known):
+            yield _layer(source, name, path, table.header, partial(_cells, table), table.notes())
 
 
 def _layer(
