@@ -62,7 +62,7 @@ def test_a_border_road_whose_sides_nothing_shows_is_not_guessed(points, tmp_path
     assert not hasattr(answer, "mappings") or answer.warnings
     assert not router.validate(civic(RD="Oak", STS="Street", HNO="171"), NOW).invalid
     (finding,) = (each for each in findings(path) if "keyed even and odd" in each.message)
-    assert (finding.severity, finding.features) == ("critical", ["streets#1"])
+    assert (finding.severity, finding.features) == ("critical", ["streets#0"])
 
 
 def test_names_that_only_look_even_or_odd(tmp_path):

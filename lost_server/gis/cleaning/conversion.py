@@ -1,7 +1,8 @@
 """Reads one layer by its plan, and gives its canonical records."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,17 @@ from lost_server.address.text import fold
 from lost_server.gis.cleaning import roads
 from lost_server.gis.cleaning.addresses import read_addresses, read_codes
 from lost_server.gis.cleaning.agencies import Agencies
+from lost_server.gis.cleaning.archives import history_columns, withhold_history
 from lost_server.gis.cleaning.boundaries import read_boundaries
+from lost_server.gis.cleaning.coded_values import CodedColumns
 from lost_server.gis.cleaning.dates import read_times, time_zone
 from lost_server.gis.cleaning.geometry import place
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import AREA_FIELDS
 from lost_server.gis.models.plan import Plan, readable_fields
 from lost_server.gis.models.profile import Filter, LayerModel
-from lost_server.gis.sources.source_layer import read_columns
+from lost_server.gis.sources.gdal_files import JSON_SUFFIXES
+from lost_server.gis.sources.source_layer import SourceLayer, read_stored
 from lost_server.gis.templates import fill, template_columns
 from lost_server.gis.text import Array, Text, joined
 from lost_server.settings.section import check_server_name
@@ -40,21 +44,39 @@ def convert(
     zone = time_zone(plan.source.timezone, plan.layer.title)
     wanted = table.fields.keys() if audit else table.fields.keys() & readable_fields(model.kind)
     names = list(table.types) if audit else _needed_columns(plan, model)
-    count, columns, shapes = read_columns(plan.layer, names, progress)
+    count, columns, shapes, fids = read_stored(plan.layer, names, progress)
     table.count = count
-    texts = {name: fill(table.fields[name], columns, count) for name in sorted(wanted)}
+    coded = CodedColumns(plan.layer, columns)
+
+    def seen_by(name: str, templates: Sequence[str]) -> dict[str, Text]:
+        # A code that the profile or the agency table explains must stay a code.
+        known = {fold(code) for code in model.codes.get(name, ())}
+        known |= agencies._by_name.keys() if name == "DsplayName" else set()
+        return coded.for_field(name, templates, known)
+
+    def field(name: str, templates: Sequence[str]) -> Text:
+        return fill(templates, seen_by(name, templates), count)
+
+    texts = {name: field(name, table.fields[name]) for name in sorted(wanted)}
     records = Records(model.kind, table, np.ones(count, bool), texts)
     for name, template in plan.defaults.items():
         if not records[name].filled().any():
-            records[name] = fill([template], columns, count)
+            records[name] = field(name, [template])
             table.fields[name] = [template]
     if audit:
         table.values, table.mapped = _frame(columns, count), _frame(records.texts, count)
         table.longitude = table.latitude = np.full(count, np.nan)
 
-    sides = _filter(records, plan, model, columns)
+    withhold_history(records, plan.layer, columns)
+    sides = _filter(records, plan, model, coded)
     _decode(records, model)
-    _identify(records, model, audit)
+    _identify(records, model, partial(_row_numbers, records, plan.layer, columns, fids), audit)
+    of_services: dict[str, Text] = {}
+    for service in model.services.values():
+        # A column that gives both a name and a URI keeps its codes, as the URI needs them.
+        for name in sorted(service.fields, key=lambda name: name != "DsplayName"):
+            of_services |= seen_by(name, plan.bind(service.fields[name]))
+    columns |= of_services
     if not model.services:
         columns.clear()
     if model.kind not in ("aliases", "landmarks"):
@@ -99,6 +121,7 @@ def _needed_columns(plan: Plan, model: LayerModel) -> list[str]:
         templates += [text for value in service.fields.values() for text in plan.bind(value)]
     names = {name for template in templates for name in template_columns(template)}
     marks = {plan.find(each.column) for each in model.filters.values()}
+    names |= {*history_columns(plan.layer), _key_column(plan.layer)}
     return [name for name in plan.table.types if name in names or name in marks]
 
 
@@ -108,14 +131,15 @@ def _frame(columns: Mapping[str, Text], count: int) -> pd.DataFrame:
 
 
 def _filter(
-    records: Records, plan: Plan, model: LayerModel, columns: Mapping[str, Text]
+    records: Records, plan: Plan, model: LayerModel, coded: CodedColumns
 ) -> list[tuple[str, Array]]:
     """Returns the road sides to blank."""
     sides: list[tuple[str, Array]] = []
     for each in model.filters.values():
         if (column := plan.find(each.column)) is None:
             continue
-        marked = columns[column].apply(lambda text: _is_marked(each, text))  # noqa: B023
+        verdicts = [text.apply(partial(_is_marked, each)) for text in coded.spellings(column)]
+        marked = np.logical_or.reduce(verdicts) if each.values else np.logical_and.reduce(verdicts)
         if each.side:
             reason = f"one side only: {each.reason}"
             records.report(marked, "marked", "withheld", reason, f"FromAddr_{each.side}")
@@ -149,16 +173,38 @@ def _decode(records: Records, model: LayerModel) -> None:
         records[name] = records[name].blank(unnamed)
 
 
-def _identify(records: Records, model: LayerModel, audit: bool) -> None:
+def _key_column(layer: SourceLayer) -> str:
+    return layer.primary_key or layer.column("OBJECTID") or ""
+
+
+def _row_numbers(
+    records: Records, layer: SourceLayer, columns: Mapping[str, Text], fids: Array | None
+) -> tuple[str, pa.Array]:
+    """What ArcGIS and QGIS show for each row, and its name."""
+    # A shapefile's OBJECTID is only what an export left behind, but GeoJSON has no other.
+    is_json = layer.path and layer.path.suffix.lower() in JSON_SUFFIXES
+    if (key := _key_column(layer)) and (fids is None or is_json):
+        keys = columns[key]
+        if keys.filled().all() and keys.strings()[records.kept].is_unique:
+            return key, keys.arrow()
+    if fids is not None and pd.Index(fids).is_unique:
+        return "FID or OBJECTID", pa.array(fids)
+    return "position", pa.array(np.arange(1, len(records) + 1))
+
+
+def _identify(
+    records: Records, model: LayerModel, numbers: Callable[[], tuple[str, pa.Array]], audit: bool
+) -> None:
     ids = records["NGUID"]
     # Where a number is the id, 0 on several records means that none was given yet.
     zero = ids.spread(pc.match_substring_regex(ids.values, "^0(@|$)").to_numpy(False))
     missing = ~ids.filled() | (zero & (zero.sum() > 1))
     if missing.any():
+        name, shown = numbers()
         if not missing.all():
-            records.repaired(missing, "id-missing", "no id, so its position is used", "NGUID")
+            records.repaired(missing, "id-missing", f"no id, so its {name} is used", "NGUID")
         rows = np.flatnonzero(missing)
-        made = joined(f"{records.table.layer}#", Text.plain(pa.array(rows + 1))).tidy()
+        made = joined(f"{records.table.layer}#", Text.plain(shown.take(rows))).tidy()
         ids = records["NGUID"] = made if missing.all() else ids.put(rows, made)
     if audit:
         records.table.ids = ids.strings()

@@ -1,5 +1,6 @@
 """From a layer's coordinate system to WGS 84, saying how and how well."""
 
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,9 @@ Transform = Callable[[Array], Array]
 
 WGS84 = "EPSG:4326"
 _NOTABLE_ERROR = 5  # metres
+# PROJ knows no shift for NAD83 in some places, nor for the county systems of Minnesota and
+# Wisconsin, which have NAD83's latitudes and longitudes on an enlarged ellipsoid.
+_NAD83 = re.compile(r"NAD_?(19)?83|North.American.(Datum.)?1983", re.I)
 _HOW = 'Give the right one in lost.toml, such as crs = "EPSG:26913".'
 
 
@@ -41,12 +45,16 @@ def to_wgs84(
     table.transformation = " + ".join(steps) or transformer.description
     if transformer.accuracy >= 0:
         table.transformation += f", accurate to {transformer.accuracy:g} m"
+    unshifted = "allpark" in transformer.description
     if transformer.accuracy > _NOTABLE_ERROR:
         table.notes.append(
             f"{crs.name} was shifted to WGS 84 with an accuracy of {transformer.accuracy:g} m. "
             "For better, project it in your GIS, or install PROJ's grid files."
         )
-    elif "allpark" in transformer.description:
+    elif unshifted and crs.datum and _NAD83.search(crs.datum.name):
+        steps = [step for step in steps if "allpark" not in step]
+        table.transformation = " + ".join([*steps, "NAD83 taken as WGS 84, accurate to 4 m"])
+    elif unshifted:
         table.notes.append(
             f"No shift from the datum of {crs.name} to WGS 84 is known here, so none was made. "
             f"Places may be off by 100 m or more. {_HOW}"

@@ -1,6 +1,5 @@
 """Faults of shapefiles and file geodatabases that GDAL would pass over in silence."""
 
-import re
 import struct
 from pathlib import Path
 
@@ -47,7 +46,7 @@ def check_shapefile(path: Path, source: str) -> None:
     """GDAL reads a part that is cut off as records with no geometry."""
     counts = set()
     for suffix in (".shp", ".shx", ".dbf") if path.suffix.lower() == ".shp" else (".dbf",):
-        part = _companion(path, suffix)
+        part = companion(path, suffix)
         if part is None:
             raise InputError(f"{source} lacks its {suffix} file. Copy all the shapefile's parts.")
         head = _head(part)
@@ -66,19 +65,6 @@ def check_shapefile(path: Path, source: str) -> None:
         )
 
 
-def dbf_encoding(path: Path) -> str | None:
-    """With no .cpg file GDAL assumes Latin-1, though the text is often UTF-8."""
-    table = _companion(path, ".dbf")
-    if table is None or _companion(path, ".cpg"):
-        return None
-    with table.open("rb") as file:
-        file.seek(struct.unpack("<H", file.read(10)[8:])[0])
-        while block := file.read(1 << 22):
-            if not block.isascii() and (accented := re.search(rb"[\x80-\xff]+", block)):
-                return "CP1252" if "\ufffd" in accented[0].decode(errors="replace") else "UTF-8"
-    return None
-
-
-def _companion(path: Path, suffix: str) -> Path | None:
+def companion(path: Path, suffix: str) -> Path | None:
     both = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
     return next((file for file in both if file.is_file()), None)

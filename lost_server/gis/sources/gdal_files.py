@@ -1,6 +1,8 @@
 """Layers of the files that GDAL reads: geodatabases, GeoPackages, shapefiles, GeoJSON."""
 
+import glob
 import re
+import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,9 +16,16 @@ import pyarrow.compute as pc
 import pyogrio
 import pyogrio.raw
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 
 from lost_server.gis.models.profile import ColumnType
-from lost_server.gis.sources.esri_files import check_geodatabase, check_shapefile, dbf_encoding
+from lost_server.gis.sources.catalogs import (
+    GeodatabaseItems,
+    describe_geopackage,
+    file_geodatabase_items,
+)
+from lost_server.gis.sources.dbf_encoding import dbf_encoding
+from lost_server.gis.sources.esri_files import check_geodatabase, check_shapefile
 from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind, shapes_of
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
@@ -45,30 +54,60 @@ pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": False})
 def gdal_layers(path: Path, source: str, encoding: str | None, scratch: Path) -> list[SourceLayer]:
     suffix, notes = path.suffix.lower(), []
     options: dict[str, Any] = {}
-    readable = path
+    readable = _reachable(path, scratch)
     if suffix in JSON_SUFFIXES:
         found = detect_encoding(path, encoding)
         if not found.startswith("utf-8"):
-            readable = scratch / path.name
+            readable = scratch / readable.name
             readable.write_text(read_text(path, found), encoding="utf-8")
             notes.append(f"It is not UTF-8, and was read as {found}.")
     elif suffix in (".shp", ".dbf"):
         check_shapefile(path, source)
-        options["encoding"] = encoding or dbf_encoding(path)
-    layers = []
+        options["encoding"] = encoding or dbf_encoding(path, notes)
+    layers, items = [], None
     with _guarded(source, notes):
         if suffix == ".gdb":
-            check_geodatabase(path, source)
+            check_geodatabase(readable, source)
+            items = file_geodatabase_items(readable, source)
         single = suffix in (*JSON_SUFFIXES, ".shp")  # listing would parse it once more
         for name in [None] if single else [name for name, _ in pyogrio.list_layers(readable)]:
-            layers.append(_layer(readable, source, {**options, "layer": name}))
+            layers.append(_layer(readable, source, {**options, "layer": name}, items))
+        if suffix == ".gpkg":
+            describe_geopackage(readable, layers)
     for layer in layers:
+        layer.name = path.stem if layer.name == readable.stem else layer.name
         layer.path = path
         layer.notes += notes
     return layers
 
 
-def _layer(path: Path, source: str, options: dict[str, Any]) -> SourceLayer:
+def _reachable(path: Path, scratch: Path) -> Path:
+    """pyogrio takes a path for a URL, and would read !Current/a.shp as Current/a.shp."""
+    if vsi_path(str(path)) == str(path):
+        return path
+    links = Path(scratch, "links")
+    links.mkdir(exist_ok=True)
+    stem = re.sub(r"[!;?\t\r\n]", "_", path.stem)
+    for part in {path, *path.parent.glob(f"{glob.escape(path.stem)}.*")}:
+        link = links / (stem + part.name.removeprefix(path.stem))
+        try:
+            link.symlink_to(part.absolute(), part.is_dir())
+        except OSError:  # Windows lets few users make links
+            _copy(part, link)
+    return links / (stem + path.suffix)
+
+
+def _copy(part: Path, target: Path) -> None:
+    """But for the files that another program holds locked."""
+    if part.is_dir():
+        shutil.copytree(part, target, ignore=shutil.ignore_patterns("*.lock"))
+    elif not part.name.endswith((".lock", "-shm")):
+        shutil.copyfile(part, target)
+
+
+def _layer(
+    path: Path, source: str, options: dict[str, Any], items: GeodatabaseItems | None
+) -> SourceLayer:
     info = pyogrio.read_info(path, **options)
     types: dict[str, ColumnType | None] = {
         name: None if info["driver"] == "GeoJSON" else _TYPES.get(kind, "text")
@@ -94,7 +133,12 @@ def _layer(path: Path, source: str, options: dict[str, Any]) -> SourceLayer:
         layer.notes.append(
             f'It seems to hold {skipped:,} more records, whose type is not "Feature".'
         )
-    layer.read = partial(_batches, layer, path, options)
+    zoneless = set()
+    if items:
+        items.describe(layer, layer.name)
+        zoned = items.zoned_columns(layer.name)
+        zoneless = {name for name in types if types[name] == "date" and name.lower() not in zoned}
+    layer.read = partial(_batches, layer, path, options, zoneless)
     return layer
 
 
@@ -106,34 +150,43 @@ def _geometry_keys(path: Path) -> int:
 
 
 def _batches(
-    layer: SourceLayer, path: Path, options: dict[str, Any], names: Sequence[str]
+    layer: SourceLayer,
+    path: Path,
+    options: dict[str, Any],
+    zoneless: set[str],
+    names: Sequence[str],
 ) -> Iterator[Batch]:
     count = 0
     stream = pyogrio.raw.open_arrow(
-        path, columns=list(names), use_pyarrow=True, datetime_as_string=True, **options
+        path,
+        columns=list(names),
+        return_fids=True,
+        use_pyarrow=True,
+        datetime_as_string=True,
+        **options,
     )
     with _guarded(layer.title, layer.notes), stream as (meta, reader):
-        for batch in reader:
+        for whole in reader:
+            batch = whole.remove_column(0)  # the fids, whose name a column may have too
             shapes = None
             if layer.geometry != "none":
                 wkb = batch[meta["geometry_name"] or "wkb_geometry"]
                 try:
                     shapes = shapes_of(getattr(wkb, "storage", wkb))
                 except NotImplementedError:
-                    shapes = _straightened(path, options, count, len(batch))
-            count += len(batch)
+                    shapes = _straightened(path, options, count, len(whole))
+            count += len(whole)
             columns = {name: batch[name] for name in names}
-            for name in columns if path.suffix.lower() == ".gdb" else ():
-                if layer.types[name] == "date":
-                    columns[name] = _without_zone(columns[name])
-            yield Batch(len(batch), columns, shapes)
+            for name in zoneless.intersection(names):
+                columns[name] = _without_zone(columns[name])
+            yield Batch(len(whole), columns, shapes, whole[0].to_numpy().copy())
     # A dBase file also counts the rows that are marked deleted.
     if count < (layer.count or 0) and path.suffix.lower() not in (".shp", ".dbf"):
         raise InputError(f"{layer.title} gave {count:,} of its {layer.count:,} records. {_AGAIN}")
 
 
 def _without_zone(times: pa.Array) -> pa.Array:
-    """A geodatabase's dates have no zone. GDAL calls them all UTC if editor tracking uses UTC."""
+    """A geodatabase's Date has no zone. GDAL calls it UTC if editor tracking uses UTC."""
     return pc.utf8_rtrim(times, "Z") if pa.types.is_string(times.type) else times
 
 

@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
+from lost_server.gis.sources.postgis_tables import Table, geodatabase_items, resolved
 from lost_server.model.errors import InputError
 from lost_server.settings.sources import Source
 
@@ -26,6 +27,10 @@ _TABLES = """
       AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.objid = c.oid AND d.deptype = 'e')
     ORDER BY 1, 2
 """
+_REACH_POSTGIS = """
+    SELECT set_config('search_path', concat_ws(',', nullif(current_setting('search_path'), ''),
+      extnamespace::regnamespace), false) FROM pg_extension WHERE extname = 'postgis'
+"""
 # A sum does not depend on the order of the rows.
 _DIGEST = "SELECT count(*), sum(('x' || left(md5(ROW(t.*)::text), 15))::bit(60)::bigint) FROM {} t"
 
@@ -41,10 +46,12 @@ def content_digest(source: Source) -> str:
     with connect(source) as connection, guarded(source):
         from psycopg import sql
 
-        sums = [
-            (table, connection.execute(sql.SQL(_DIGEST).format(sql.Identifier(*table))).fetchone())
-            for table in tables(connection, source)
-        ]
+        sums: list[object] = [geodatabase_items(connection)]
+        for table in tables(connection, source):
+            sums.append(table)
+            if not (table.unused or table.fault):
+                query = sql.SQL(_DIGEST).format(sql.Identifier(*table.rows))
+                sums.append(connection.execute(query).fetchone())
     return hashlib.sha256(repr(sums).encode()).hexdigest()
 
 
@@ -68,6 +75,7 @@ def connect(source: Source) -> Iterator["Connection[Any]"]:
             connection.read_only = True
             connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
             connection.execute("SET TIME ZONE 'UTC'")
+            connection.execute(_REACH_POSTGIS)
         yield connection
     finally:
         connection.close()
@@ -90,8 +98,8 @@ def guarded(source: Source) -> Iterator[None]:
         raise InputError(f"{public_url(source)} cannot be read: {cause}.") from None
 
 
-def tables(connection: "Connection[Any]", source: Source) -> list[tuple[str, str]]:
-    """Schema and name. The source's layer is schema.table, table, or a pattern like schema.*."""
+def tables(connection: "Connection[Any]", source: Source) -> list[Table]:
+    """The source's layer is schema.table, table, or a pattern like schema.*."""
     found: list[tuple[str, str]] = connection.execute(_TABLES).fetchall()
     pattern = (source.layer or "*").strip().lower()
     pattern = pattern if "." in pattern else f"*.{pattern}"
@@ -105,7 +113,7 @@ def tables(connection: "Connection[Any]", source: Source) -> list[tuple[str, str
     if len(chosen) > 1 and source.layer and "*" not in source.layer:
         names = " and ".join(".".join(table) for table in chosen)
         raise InputError(f"{public_url(source)} has {names}. Give layer with its schema.")
-    return chosen
+    return resolved(connection, chosen)
 
 
 def _parts(source: Source) -> tuple[str, ...]:

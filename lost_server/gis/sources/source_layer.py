@@ -1,8 +1,9 @@
 """One layer of any source: what it says of itself, and a way to read it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import pyarrow as pa
 import shapely
 
 from lost_server.gis.models.profile import ColumnType
+from lost_server.gis.sources.domains import Domains, hides_values
 from lost_server.gis.text import Array, Text
 from lost_server.settings.table_file import column_key
 
@@ -23,6 +25,14 @@ class Batch(NamedTuple):
     columns: dict[str, pa.Array]
     # Shapely geometries, or x and y in two columns where all are points.
     shapes: Array | None = None
+    fids: Array | None = None  # the numbers that ArcGIS and QGIS show, where no column has them
+
+
+class Rows(NamedTuple):
+    size: int
+    columns: dict[str, Text]
+    shapes: Array | None
+    fids: Array | None
 
 
 @dataclass
@@ -40,6 +50,8 @@ class SourceLayer:
     unused: str = ""  # why it is not to be read
     notes: list[str] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)  # by column, the name that ArcGIS shows
+    domains: Domains = field(default_factory=Domains)
+    primary_key: str = ""  # the column that numbers its rows, if it is not OBJECTID
 
     @property
     def title(self) -> str:
@@ -47,14 +59,26 @@ class SourceLayer:
         return self.source if alone else f"{self.source}, layer {self.name}"
 
     def column(self, *names: str) -> str | None:
-        """The delivered name of a column: in any case, else by its letters and digits, else cut."""
+        """A column's delivered name: in any case, by its letters and digits, cut, or by alias."""
         for name in names:
             if name in self.types:
                 return name
             for key in _keys(name):
                 if key in self._by_key:
                     return self._by_key[key]
-        return None
+        keys = map(column_key, names)
+        return next((self._by_alias[key] for key in keys if key in self._by_alias), None)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @cached_property
+    def _by_alias(self) -> dict[str, str]:
+        """An alias that two columns share names neither."""
+        keys = {column: column_key(alias) for column, alias in self.aliases.items()}
+        counts = Counter(keys.values())
+        return {key: column for column, key in keys.items() if key and counts[key] == 1}
 
     @cached_property
     def _by_key(self) -> dict[str, str]:
@@ -70,9 +94,23 @@ def _keys(name: str) -> tuple[str, str, str]:
 def read_columns(
     layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None], limit: float = np.inf
 ) -> tuple[int, dict[str, Text], Array | None]:
-    """The count, columns and shapes. Batches are coded as they come, to keep memory small."""
+    """The count, columns and shapes, with descriptions for codes that say nothing themselves."""
+    count, stored, shapes, _ = read_stored(layer, names, progress, limit)
+    columns = {name: stored[name] for name in names}
+    for name in filter(layer.domains.__contains__, names):
+        columns[name] = layer.domains.described(name, stored, partial(hides_values, name)).text
+    return count, columns, shapes
+
+
+def read_stored(
+    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None], limit: float = np.inf
+) -> Rows:
+    """The values as they are stored. Batches are coded as they come, to keep memory small."""
+    if layer.domains.by_subtype.keys() & names and layer.domains.subtype_column not in names:
+        names = [*names, layer.domains.subtype_column]
     parts: dict[str, list[Text]] = {name: [] for name in names}
     shapes: list[Array] = []
+    fids: list[Array] = []
     count = 0
     progress(f"Reading {layer.title}")
     for batch in layer.read(names):
@@ -84,12 +122,14 @@ def read_columns(
             done.append(_coded(layer, batch.columns[name], done[0] if done else None))
         if batch.shapes is not None:
             shapes.append(batch.shapes)
+        if batch.fids is not None:
+            fids.append(batch.fids)
         if count >= limit:
             break
     columns = {name: Text.concat(parts.pop(name)).tidy() for name in names}
     if len({part.ndim for part in shapes}) > 1:
         shapes = [as_geometries(part) for part in shapes]
-    return count, columns, np.concatenate(shapes) if shapes else None
+    return Rows(count, columns, *(np.concatenate(p) if p else None for p in (shapes, fids)))
 
 
 def as_geometries(shapes: Array) -> Array:
@@ -152,8 +192,9 @@ def _coded(layer: SourceLayer, array: pa.Array, first: Text | None) -> Text:
     try:
         text.values.validate(full=True)
     except pa.ArrowInvalid:
-        note = "Some text is not UTF-8, and was read as Windows-1252. Set encoding if it is not."
-        layer.notes += [] if note in layer.notes else [note]
+        layer.note(
+            "Some text is not UTF-8, and was read as Windows-1252. Set encoding if it is not."
+        )
         raw = text.values.cast(pa.large_binary()).to_pylist()
         return text.with_values(pa.array(map(_decoded, raw), pa.large_string()))
     return text
