@@ -9,7 +9,7 @@ from lost_server.model.errors import InputError
 from lost_server.model.times import parse_time
 from lost_server.settings.packaged import SAMPLE
 
-_DATA_HELP = "A GIS file, a folder of them, or a lost.toml. Several are merged."
+_DATA_HELP = "A GIS file, a folder of them, an ArcGIS URL or a lost.toml. Several are merged."
 
 DataArgument = Annotated[list[Path] | None, typer.Argument(metavar="DATA...", help=_DATA_HELP)]
 DataOption = Annotated[list[Path] | None, typer.Option("--data", metavar="DATA", help=_DATA_HELP)]

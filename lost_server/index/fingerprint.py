@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from lost_server.settings.document import Settings
-from lost_server.settings.sources import input_files
+from lost_server.settings.sources import input_files, is_never_read
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _BUILDING_PACKAGES = ("address", "gis", "index", "model", "settings")
@@ -32,7 +32,8 @@ class Fingerprints:
 
     def of_data(self, settings: Settings, databases: list[str]) -> str:
         """The same on every machine that has the same files and source settings."""
-        sources = [s.model_dump(mode="json", exclude={"path", "url"}) for s in settings.source]
+        place = {"path", "url", "token_env"}
+        sources = [source.model_dump(mode="json", exclude=place) for source in settings.source]
         files = [[(file.name, self._of_file(file)) for file in each] for each in _files(settings)]
         return _digest([sources, files, databases])
 
@@ -65,7 +66,8 @@ def _files(settings: Settings) -> list[list[Path]]:
     log = settings.log.file
 
     def is_data(file: Path) -> bool:  # a log kept beside the data, rotated or not, is none
-        return not (log and file.parent == log.parent and file.name.startswith(log.name))
+        is_log = log and file.parent == log.parent and file.name.startswith(log.name)
+        return not (is_log or is_never_read(file) or (_is_journal(file) and _stamp(file)[1] <= 0))
 
     agencies = settings.routing.agencies
     return [
@@ -79,7 +81,13 @@ def _stamp(file: Path) -> tuple[str, int, int, int]:
         status = file.stat()
     except FileNotFoundError:
         return str(file), -1, 0, 0
-    return str(file), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    changed = 0 if _is_journal(file) else status.st_ctime_ns
+    return str(file), status.st_size, status.st_mtime_ns, changed
+
+
+def _is_journal(file: Path) -> bool:
+    """SQLite's log of edits. A mere reader makes an empty one, or sets its owner."""
+    return file.name.endswith("-wal")
 
 
 def _digest(value: object) -> str:

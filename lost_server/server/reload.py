@@ -18,6 +18,7 @@ from lost_server.settings.document import Settings
 _FIXED_AT_START = ("host", "port", "workers", "console")
 _FIRST_RETRY_SECONDS = 5.0
 _LONGEST_RETRY_SECONDS = 600.0
+_REST_PER_LOOK = 10  # times as long as the look took
 
 
 class Workers(Protocol):
@@ -73,17 +74,19 @@ class Reloader:
             steady = now - steady_since >= self.release.settings.server.reload.settle
             if steady and (self._asked or stamp != self._tried or now >= due):
                 prompted, self._asked, self._tried = self._asked, False, stamp
+                before = self.release
                 self._reload(workers, stamp, prompted)
-                due = self._next_unprompted()
+                in_vain = self.release == before and not self._status.problem
+                due = self._next_unprompted(time.monotonic() - now if in_vain else 0)
 
-    def _next_unprompted(self) -> float:
-        """When to look again though no file has changed."""
+    def _next_unprompted(self, look_seconds: float = 0) -> float:
+        """When to look again though no file has changed, after a look that found nothing new."""
         wait = float("inf")
         if self._status.problem and not self._status.held:  # a full disk may have been emptied
             wait = self._retry_seconds
             self._retry_seconds = min(2 * wait, _LONGEST_RETRY_SECONDS)
         if any(source.url for source in self._named.source):
-            wait = min(wait, self._named.server.reload.database_interval)
+            wait = min(wait, poll_seconds(self._named, look_seconds))
         return time.monotonic() + wait
 
     def _stamp(self) -> object:
@@ -155,6 +158,15 @@ class Reloader:
     def _count(self, result: str) -> None:
         reloads = self._status.reloads
         self._status = self._status._replace(reloads=reloads | {result: reloads[result] + 1})
+
+
+def poll_seconds(settings: Settings, look_seconds: float) -> float:
+    """A service that does not date its edits is downloaded at each look, so it is given a rest."""
+    reload = settings.server.reload
+    is_chosen = "database_interval" in reload.model_fields_set
+    if is_chosen or not any(source.is_service for source in settings.source):
+        return reload.database_interval
+    return max(reload.database_interval, _REST_PER_LOOK * look_seconds)
 
 
 def _file_stamp(path: Path) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Turns the DATA arguments of a command into one Settings."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.section import Section
+from lost_server.settings.service_url import is_web_url, parse_service_url
 from lost_server.settings.sources import Source, matching_paths
 from lost_server.settings.toml_file import read_settings
 
@@ -19,7 +21,7 @@ def settings_files(data: Sequence[Path]) -> list[Path]:
 
 
 def load_settings(data: Sequence[Path]) -> Settings:
-    """Merge GIS files, folders and lost.toml files. Raises InputError."""
+    """Merge GIS files, folders, ArcGIS URLs and lost.toml files. Raises InputError."""
     documents = {file.resolve(): (file, read_settings(file)) for file in settings_files(data)}
     files = dict(documents.values())
     bare = [path for path in data if not _settings_file(path)]
@@ -35,6 +37,8 @@ def load_settings(data: Sequence[Path]) -> Settings:
             if not own and (alone or path.is_dir()):
                 own = [Source(path=file.parent)]
             sources += [source.model_copy(update={"defaults": document.fields}) for source in own]
+        elif url := _service_url(path):
+            sources.append(Source(url=url, defaults=fields))
         elif matching_paths(path):  # Windows leaves *.shp to the program
             sources.append(Source(path=path, defaults=fields))
         else:
@@ -46,7 +50,23 @@ def load_settings(data: Sequence[Path]) -> Settings:
     return merged.model_copy(update={"source": distinct, "fields": fields})
 
 
+def _service_url(path: Path) -> str | None:
+    # A Path has made one slash of the two, and on Windows has turned them all round.
+    match = re.fullmatch(r"(?is)(https?|postgres|postgresql):[/\\]+(.*)", str(path))
+    if not match:
+        return None
+    url = f"{match[1]}://{match[2]}".replace("\\", "/")
+    if not is_web_url(url):
+        raise InputError("Give a database as the url of a [[source]] in lost.toml, and name that.")
+    try:
+        return str(parse_service_url(url))
+    except ValueError as error:
+        raise InputError(f"DATA is wrong: {error}.") from None
+
+
 def _settings_file(path: Path) -> Path | None:
+    if _service_url(path):
+        return None
     # Notepad adds .txt, and Explorer hides it.
     if path.name.lower().endswith((".toml", ".toml.txt")):
         return path

@@ -1,30 +1,61 @@
-"""Finds the layers of a source: in a file, a zip, a folder, a pattern or a database."""
+"""Finds the layers of a source: in a file, a zip, a folder, a pattern, a database or a service."""
 
 import re
-import shutil
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+from lost_server.gis.sources import postgis
+from lost_server.gis.sources.arcgis.saved import (
+    ESRI_JSON_SUFFIXES,
+    check_not_cut_short,
+    is_esri_json,
+    saved_layers,
+)
+from lost_server.gis.sources.arcgis.service_layers import service_layers
 from lost_server.gis.sources.gdal_files import gdal_layers
 from lost_server.gis.sources.postgis_layers import postgis_layers
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.sources.table_files import table_layers
+from lost_server.gis.sources.zip_files import Unpacked, unpack
 from lost_server.gis.templates import template_columns
 from lost_server.model.errors import InputError
-from lost_server.settings.sources import Source, matching_paths
+from lost_server.settings.sources import Source, is_never_read, is_passed_over, matching_paths
 from lost_server.settings.table_file import WORKBOOK_SUFFIXES, column_key
 
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _GIS_FILES = (
     *(".gpkg", ".shp", ".dbf", ".geojson", ".json", ".geojsonl", ".geojsons", ".fgb", ".gml"),
-    *(".kml", ".kmz", ".sqlite", ".tab", ".mif"),
+    *(".kml", ".kmz", ".sqlite", ".tab", ".mif", ".esrijson", ".pjson"),
 )
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix")
-_CLOSED_FORMATS = (".mdb", ".accdb", ".7z", ".rar", ".lpk", ".lpkx", ".ppkx", ".sde", ".parquet")
+# Parts of a layer that is listed by its main file, and what lost-server itself reads or writes.
+_COMPANIONS = (
+    *_SHAPEFILE_PARTS,
+    *(".ain", ".aih", ".atx", ".ixs", ".mxs", ".fbn", ".fbx", ".qpj", ".qmd", ".idx", ".aux"),
+    *(".dat", ".id", ".map", ".ind", ".mid", ".xsd", ".gfs", ".tfw", ".ovr", ".xml"),
+    *(".gpkg-wal", ".gpkg-journal", ".sqlite-wal", ".geodatabase-wal", ".geodatabase-shm"),
+    *(".toml", ".json", ".jsonl", ".txt"),
+)
+_EXPORT = "export its layers to a file geodatabase or a GeoPackage."
+_CLOSED_FORMATS = {
+    **dict.fromkeys(
+        (".7z", ".rar", ".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst"),
+        "This kind of archive cannot be read. Unpack it, or make it a zip.",
+    ),
+    **dict.fromkeys(
+        (".mpk", ".mpkx", ".lpk", ".lpkx", ".ppkx", ".mmpk", ".sd"),
+        f"An ArcGIS package cannot be read. Open it in ArcGIS, and {_EXPORT}",
+    ),
+    ".geodatabase": f"A mobile geodatabase cannot be read. In ArcGIS Pro, {_EXPORT}",
+    ".sde": f"A connection file cannot be read. Give a service's URL, or in ArcGIS {_EXPORT}",
+    ".zip": "It lies within too many zips, and cannot be read. Unpack it.",
+    **dict.fromkeys(
+        (".mdb", ".accdb", ".parquet"), f"This format cannot be read. In your GIS, {_EXPORT}"
+    ),
+}
+_UNKNOWN_FORMAT = f"Its format is not known. If it is GIS data, name it as DATA, or {_EXPORT}"
 _NOT_DATA = {
     **dict.fromkeys((".aprx", ".mxd", ".mapx", ".qgz", ".qgs"), "a map project"),
     **dict.fromkeys((".lyr", ".lyrx", ".qlr"), "a layer's style"),
@@ -36,6 +67,8 @@ _DEEPEST_ZIP = 3
 
 def find_layers(source: Source, stack: ExitStack) -> list[SourceLayer]:
     """The layers can be read until `stack`, which holds unpacked zips and connections, closes."""
+    if source.is_service:
+        return service_layers(source, stack)
     if source.path is None:
         return postgis_layers(source, stack)
     paths = matching_paths(source.path)
@@ -45,7 +78,7 @@ def find_layers(source: Source, stack: ExitStack) -> list[SourceLayer]:
     finder = _Finder(source, Path(stack.enter_context(scratch)))
     named = paths == [source.path]
     layers = [layer for path in paths for layer in finder.within(path, path.name, named, 0)]
-    if not layers:
+    if all(layer.unused == _UNKNOWN_FORMAT for layer in layers):
         raise InputError(
             f"{source.path} holds no GIS data: no geodatabase, GeoPackage, shapefile, GeoJSON, "
             "CSV or workbook."
@@ -59,10 +92,16 @@ def find_layers(source: Source, stack: ExitStack) -> list[SourceLayer]:
     return chosen
 
 
+def public_url(source: Source) -> str:
+    """The url of a database or a service, with nothing secret, so fit to show and to write down."""
+    return source.url or "" if source.is_service else postgis.public_url(source)
+
+
 class _Finder:
     def __init__(self, source: Source, scratch: Path) -> None:
         self._source = source
         self._scratch = scratch
+        self._unpacked = Unpacked()
 
     def within(self, path: Path, label: str, named: bool, depth: int) -> Iterator[SourceLayer]:
         suffix = path.suffix.lower()
@@ -72,10 +111,12 @@ class _Finder:
                 linked_up = entry.is_symlink() and path.resolve().is_relative_to(entry.resolve())
                 if entry.name.lower() == "lost.toml" and not named:
                     yield _unused(entry, prefix + entry.name, "Name it as DATA for it to apply.")
-                elif not entry.name.startswith((".", "~$", "__MACOSX")) and not linked_up:
+                elif not is_passed_over(entry.name) and not linked_up:
                     yield from self.within(entry, prefix + entry.name, False, depth)
         elif suffix == ".zip" and depth < _DEEPEST_ZIP:
-            folder = self._unpacked(path, label)
+            if not depth:
+                self._unpacked = Unpacked()
+            folder = unpack(path, label, self._new_folder(), self._unpacked)
             layers = list(self.within(folder, label, False, depth + 1))
             alone = len({layer.path for layer in layers}) == 1
             for layer in layers:
@@ -96,8 +137,7 @@ class _Finder:
             )
         elif named and path.is_file() and _is_geodatabase(path.parent):
             raise InputError(f"{label} is one part of a geodatabase. Name {path.parent} itself.")
-        elif suffix in _CLOSED_FORMATS:
-            remedy = "This format cannot be read. Unpack it, or export it to a GeoPackage."
+        elif remedy := _CLOSED_FORMATS.get(suffix):
             if named:
                 raise InputError(f"{label}: {remedy}")
             yield _unused(path, label, remedy)
@@ -105,9 +145,17 @@ class _Finder:
             for layer in self._layers(path, label, named):
                 layer.named = named
                 yield layer
+        elif (
+            suffix[1:].strip("0123456789") and suffix not in _COMPANIONS and not is_never_read(path)
+        ):
+            yield _unused(path, label, _UNKNOWN_FORMAT)
 
     def _layers(self, path: Path, label: str, named: bool) -> list[SourceLayer]:
         source, suffix = self._source, path.suffix.lower()
+        if suffix in ESRI_JSON_SUFFIXES and path.is_file():
+            check_not_cut_short(path, label)
+            if is_esri_json(path):
+                return saved_layers(path, label, source, named)
         if suffix not in (*_TEXT_TABLES, *WORKBOOK_SUFFIXES):
             return gdal_layers(path, label, source.encoding, self._new_folder())
         expected = [name for text in source.fields.values() for name in template_columns(text)]
@@ -120,25 +168,6 @@ class _Finder:
 
     def _new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self._scratch))
-
-    def _unpacked(self, path: Path, label: str) -> Path:
-        folder = self._new_folder()
-        try:
-            with zipfile.ZipFile(path) as archive:
-                members = archive.infolist()
-                if sum(member.file_size for member in members) > shutil.disk_usage(folder).free:
-                    raise InputError(f"There is no room to unpack {label} in {folder.parent}.")
-                if any(re.fullmatch(r"a\w+\.gdbtable", member.filename) for member in members):
-                    folder /= "unpacked.gdb"
-                for member in members:
-                    member.filename = member.filename.replace("\\", "/")  # as PowerShell zips
-                    archive.extract(member, folder)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-            raise InputError(
-                f"{label} cannot be unpacked ({error}). It may be cut off. "
-                "Copy it again, or unpack it yourself."
-            ) from None
-        return folder
 
 
 def _unused(path: Path, label: str, why: str) -> SourceLayer:
@@ -160,5 +189,6 @@ def _may_be_data(path: Path) -> bool:
     if suffix == ".json":  # reports are JSON too
         with path.open("rb") as file:
             start = file.read(4096).replace(b"\0", b"")
-        return bool(re.search(rb'"(Feature|FeatureCollection|geometryType)"', start))
+        is_geojson = re.search(rb'"(Feature|FeatureCollection)"', start)
+        return bool(is_geojson) or is_esri_json(path)
     return suffix in (*_GIS_FILES, *_TEXT_TABLES, *WORKBOOK_SUFFIXES)

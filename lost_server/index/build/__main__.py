@@ -5,11 +5,13 @@ import os
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
+from lost_server.settings.sources import Source
 
 
 def main() -> None:
@@ -36,9 +38,7 @@ def main() -> None:
 def _work(order: dict[str, Any], progress: Callable[[str], None]) -> object:
     settings = Settings.model_validate(order["settings"])
     if "folder" not in order:
-        from lost_server.gis.sources.postgis import content_digest
-
-        return [content_digest(source) for source in settings.source if source.url]
+        return [_digest(source, progress) for source in settings.source if source.url]
 
     from lost_server.gis.load import load
     from lost_server.index.build.writing import write_index
@@ -49,6 +49,23 @@ def _work(order: dict[str, Any], progress: Callable[[str], None]) -> object:
         os.nice(10)  # calls come first
     write_index(load(settings, progress), Path(order["folder"]), order["digest"], progress)
     return None
+
+
+def _digest(source: Source, progress: Callable[[str], None]) -> str:
+    """Changes when the data of a database or a service does."""
+    from lost_server.gis.sources.arcgis.service import service_digest
+    from lost_server.gis.sources.postgis import content_digest
+
+    def layers_in_use() -> set[str]:
+        from lost_server.gis.models.plan import make_plans
+
+        with ExitStack() as stack:
+            plans = make_plans(Settings(source=[source]), stack)
+        return {plan.layer.name for plan in plans if plan.model and plan.model.kind != "unused"}
+
+    if source.is_service:
+        return service_digest(source, layers_in_use, progress)
+    return content_digest(source)
 
 
 def _end_with_parent() -> None:

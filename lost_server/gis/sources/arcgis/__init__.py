@@ -1,0 +1,1 @@
+"""ArcGIS services, and the Esri JSON that they give and that people save."""
