@@ -157,7 +157,7 @@ class AddressColumns:
         number, street = self._first("HNO"), self._first("RD", "A6")
         for at, name in enumerate(self._names):
             if street is not None and at not in self._ignored:
-                if _key(name) == "suffix" and at < street:
+                if _key(name) == "suffix" and at < street and self._fit(at, "STS") < _MOST:
                     self._hints[at] = {"HNS": 0.8}
                 elif _key(name) == "prefix" and number is not None and at < number < street:
                     self._hints[at] = {"HNP": 0.8}

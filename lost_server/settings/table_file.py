@@ -53,7 +53,7 @@ class Table:
     encoding: str = ""  # empty for a workbook
     delimiter: str = ""
     sheet: str = ""
-    remarks: tuple[str, ...] = ()  # on the workbook's other sheets
+    remarks: tuple[str, ...] = ()  # on the rest of its workbook
 
     def column(self, *names: str) -> int | None:
         """The position of the first of these names that the header has, however it is cased."""
@@ -140,7 +140,7 @@ def read_tables(
         for table in tables
         if all(table is not each for each in chosen)
     ]
-    return [replace(first, remarks=tuple(remarks)), *others]
+    return [replace(first, remarks=(*first.remarks, *remarks)), *others]
 
 
 def sheet_table(book: Workbook, name: str, known: Known = ()) -> Table | None:
@@ -150,7 +150,8 @@ def sheet_table(book: Workbook, name: str, known: Known = ()) -> Table | None:
         if not (top := list(islice(rows, _SAMPLE_ROWS))):
             return None
         table = _table(book.path, chain(top[_header_index(top, _test(known)) :], rows))
-    return replace(table, sheet=name)
+    errors = f"{book.path.name} has errors such as #N/A, which are read as empty: {book.errors:,}."
+    return replace(table, sheet=name, remarks=(errors,) if book.errors else ())
 
 
 def check_text(path: Path, layout: Layout, most_cells: int = MOST_CELLS) -> None:

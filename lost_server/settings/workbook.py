@@ -28,7 +28,8 @@ class Workbook:
 
         self.path = path
         with self._reading():
-            content, self._lines = measured(path) if _signature(path) == _ZIP else Measured()
+            found = measured(path) if _signature(path) == _ZIP else Measured()
+            content, self._lines, self.errors = found
             check_memory(path, 3 * path.stat().st_size)
             with io.BytesIO(content) if content else path.open("rb") as file:
                 self._book = CalamineWorkbook.from_filelike(file)

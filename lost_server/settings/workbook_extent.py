@@ -31,6 +31,7 @@ _MOST_SPARSE = 50  # cells held for each that is filled
 class Measured(NamedTuple):
     content: bytes | None = None  # to be opened in place of the file
     lines: list[int] | None = None  # the number that each of its rows has in the file
+    errors: int = 0  # cells of an .xlsx that hold one such as #N/A
 
 
 @dataclass
@@ -41,6 +42,7 @@ class _Extent:
     rows: set[int] = field(default_factory=set)
     columns: set[int] = field(default_factory=set)
     movable: bool = False
+    errors: int = 0
 
     def size(self) -> tuple[int, int]:
         return _span(self.rows), _span(self.columns)
@@ -70,7 +72,7 @@ def measured(path: Path) -> Measured:
         check_size(path, *sheet.size())
     held = (height * width for height, width in map(_Extent.size, sheets))
     check_memory(path, unpacked + max(held, default=0) * _CELL_BYTES * 3)
-    return result
+    return result._replace(errors=sum(sheet.errors for sheet in sheets))
 
 
 def _span(numbers: set[int]) -> int:
@@ -106,6 +108,7 @@ def _xml_extent(part: IO[bytes], path: Path) -> _Extent:
     for block in _whole_tags(part):
         if cells := _FILLED.findall(block):
             extent.cells += len(cells)
+            extent.errors += block.count(b' t="e"')
             extent.columns.update(map(_column, {cell[0] for cell in cells}))
             extent.rows.update(map(int, {cell[1] for cell in cells}))
             check_size(path, len(extent.rows), len(extent.columns))

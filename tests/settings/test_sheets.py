@@ -50,6 +50,11 @@ def test_a_sheet_of_something_else_is_named(tmp_path):
     assert "the sheet Totals lacks the columns needed" in found.notes[0]
 
 
+def test_a_cell_with_an_error_is_remarked_on(tmp_path):
+    found = read_address_table(saved(tmp_path / "list.xlsx", List=[*NEW, ("2 Oak St", "#N/A")]))
+    assert found.notes[0].endswith("errors such as #N/A, which are read as empty: 1.")
+
+
 def test_two_sheets_of_an_msag_are_refused_by_name(tmp_path):
     alder = [("Low", "High", "Street", "Community", "ESN"), (1, 9, "MAIN ST", "ALDER", 1)]
     path = saved(tmp_path / "msag.xlsx", Alder=alder, Birch=[row[:4] for row in alder])

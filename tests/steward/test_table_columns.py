@@ -96,6 +96,7 @@ def test_released_headers_keep_their_meaning(spell):
     [
         (ALIASES, "410 South Maple Street, Alder"),
         ("ADDRNUM,RD_NAME,SUFFIX,MUNI\n4,Elm St,NW,Lynn\n", "4 Elm St NW, Lynn"),
+        ("Number,Suffix,Street\n4,St,Elm\n", "4 Elm St"),
         ("Address,Street\n4,Elm St\n", "4 Elm St"),
         ("Number,Address\n4,Elm St\n", "4 Elm St"),
         ("No,Address\n1,4 Elm St\n", "4 Elm St"),
