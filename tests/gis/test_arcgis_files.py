@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import struct
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pandas as pd
@@ -14,9 +14,12 @@ import pytest
 import shapely
 
 from lost_server.gis.load import load_delivery
+from lost_server.gis.sources.discovery import find_layers
+from lost_server.gis.sources.source_layer import read_columns
 from lost_server.model.errors import InputError
 from lost_server.model.shapes import Point
 from lost_server.settings.load import load_settings
+from lost_server.settings.sources import Source
 from tests.gis import town
 from tests.gis.answers import uri
 from tests.support import coded_files
@@ -34,6 +37,19 @@ def test_an_exported_archive(writer, tmp_path):
     assert list(layers.boundaries.DsplayName) == ["East"]
     [(reason, count)] = layers.summary[0].left_out.items()
     assert ("retired in ArcGIS's archive" in reason, count) == (True, 1)
+
+
+def test_a_mapping_is_inferred_from_current_rows_only(tmp_path):
+    rows = ({"Add_Number": 1, "gdb_to_date": "2024-05-01"}, {"gdb_to_date": "9999-12-31"})
+    path = files.write(town.points(*rows, at=[town.IN_WEST, town.IN_EAST]), tmp_path / "a.gpkg")
+    with ExitStack() as stack:
+        [layer] = find_layers(Source(path=path), stack)
+        count, columns, shapes = read_columns(layer, ["Add_Number"], lambda _: None)
+    assert (count, columns["Add_Number"].tolist(), shapes.tolist()) == (
+        1,
+        ["10"],
+        [[-89.95, 44.05]],
+    )
 
 
 def test_the_end_of_an_archived_row_as_exports_write_it(tmp_path):

@@ -13,7 +13,6 @@ from lost_server.address.text import fold
 from lost_server.gis.cleaning import roads
 from lost_server.gis.cleaning.addresses import read_addresses, read_codes
 from lost_server.gis.cleaning.agencies import Agencies
-from lost_server.gis.cleaning.archives import history_columns, withhold_history
 from lost_server.gis.cleaning.boundaries import read_boundaries
 from lost_server.gis.cleaning.coded_values import CodedColumns
 from lost_server.gis.cleaning.dates import read_times, time_zone
@@ -22,6 +21,7 @@ from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import AREA_FIELDS
 from lost_server.gis.models.plan import Plan, readable_fields
 from lost_server.gis.models.profile import Filter, LayerModel
+from lost_server.gis.sources.archives import history, history_columns
 from lost_server.gis.sources.gdal_files import JSON_SUFFIXES
 from lost_server.gis.sources.source_layer import SourceLayer, read_stored
 from lost_server.gis.templates import fill, template_columns
@@ -67,7 +67,11 @@ def convert(
         table.values, table.mapped = _frame(columns, count), _frame(records.texts, count)
         table.longitude = table.latitude = np.full(count, np.nan)
 
-    withhold_history(records, plan.layer, columns)
+    for hidden in history(plan.layer, columns):
+        if hidden.is_fault:
+            records.leave_out(hidden.where, "date", hidden.reason)
+        else:
+            records.withhold(hidden.where, "marked", hidden.reason)
     sides = _filter(records, plan, model, coded)
     _decode(records, model)
     _identify(records, model, partial(_row_numbers, records, plan.layer, columns, fids), audit)

@@ -12,6 +12,7 @@ from lost_server.gis.text import Array, Text
 Domain = Mapping[str, str]  # code = description
 
 _NOTHING = re.compile(r"(?i)[<(\[]?(none|null|blank|empty|n/a|not applicable|unknown|-+)[>)\]]?")
+_JOINT = re.compile(r"\s*[:=]\s*|\s+[-–]\s+|[-–](?=[^\W\d])")
 _NUMBER = re.compile(r"-?\d+")
 
 
@@ -86,7 +87,8 @@ def most(domain: Domain, test: Callable[[str, str], object]) -> bool:
 
 
 def says(description: str, words: str) -> bool:
-    return bool(re.search(rf"(?i)(?<!\w){re.escape(words)}(?!\w)", description))
+    whole, part = (" ".join(re.findall(r"\w+", text.casefold())) for text in (description, words))
+    return f" {part} " in f" {whole} "
 
 
 def _code(text: str) -> str:
@@ -96,6 +98,7 @@ def _code(text: str) -> str:
 
 def _meaning(code: str, description: str) -> str:
     """Street for "1 - Street" or "Street (1)", and nothing for "None"."""
-    code = re.escape(code.strip())
-    bare = re.sub(rf"^{code}(\s*[:=]\s*|\s+[-–]\s+|[-–](?=[^\W\d]))|\s\({code}\)$", "", description)
-    return "" if _NOTHING.fullmatch(bare.strip()) else bare.strip()
+    bare = description.strip().removesuffix(f" ({code})")
+    if bare.startswith(code) and (joint := _JOINT.match(bare, len(code))):
+        bare = bare[joint.end() :]
+    return "" if _NOTHING.fullmatch(bare) else bare

@@ -12,6 +12,7 @@ import pyarrow as pa
 import shapely
 
 from lost_server.gis.models.profile import ColumnType
+from lost_server.gis.sources.archives import history, history_columns
 from lost_server.gis.sources.domains import Domains, hides_values
 from lost_server.gis.text import Array, Text
 from lost_server.settings.table_file import column_key
@@ -94,8 +95,13 @@ def _keys(name: str) -> tuple[str, str, str]:
 def read_columns(
     layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None], limit: float = np.inf
 ) -> tuple[int, dict[str, Text], Array | None]:
-    """The count, columns and shapes, with descriptions for codes that say nothing themselves."""
-    count, stored, shapes, _ = read_stored(layer, names, progress, limit)
+    """The count, columns and shapes as ArcGIS shows them: no history, and no code for a word."""
+    needed = list(dict.fromkeys([*names, *history_columns(layer)]))
+    count, stored, shapes, _ = read_stored(layer, needed, progress, limit)
+    if hidden := [each.where for each in history(layer, stored)]:
+        rows = np.flatnonzero(~np.any(hidden, axis=0))
+        count, stored = len(rows), {name: text.take(rows) for name, text in stored.items()}
+        shapes = None if shapes is None else shapes[rows]
     columns = {name: stored[name] for name in names}
     for name in filter(layer.domains.__contains__, names):
         columns[name] = layer.domains.described(name, stored, partial(hides_values, name)).text

@@ -1,16 +1,18 @@
 """The rows that ArcGIS keeps as history, and hides. A table read by other means shows them all."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lost_server.gis.cleaning.records import Records
-from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
 from lost_server.settings.date_text import DateReader
+
+if TYPE_CHECKING:
+    from lost_server.gis.sources.source_layer import SourceLayer
 
 # A current row ends on 9999-12-31. Exports turn that into 12/31/99 or their mark for no date,
 # and both lie before ArcGIS had archives.
@@ -18,26 +20,32 @@ _FIRST, _LAST = (datetime(year, 1, 2, tzinfo=UTC).timestamp() for year in (2000,
 _BRANCH_COLUMNS = ("gdb_is_delete", "gdb_branch_id", "gdb_from_date", "gdb_archive_oid")
 
 
-def history_columns(layer: SourceLayer) -> list[str]:
+class Hidden(NamedTuple):
+    where: Array
+    reason: str
+    is_fault: bool = False
+
+
+def history_columns(layer: "SourceLayer") -> list[str]:
     names = ["gdb_to_date"]
     if layer.column("gdb_is_delete"):
         names += [*_BRANCH_COLUMNS, "GlobalID", "OBJECTID"]
     return [column for name in names if (column := layer.column(name))]
 
 
-def withhold_history(records: Records, layer: SourceLayer, columns: Mapping[str, Text]) -> None:
+def history(layer: "SourceLayer", columns: Mapping[str, Text]) -> Iterator[Hidden]:
+    """`columns` has the `history_columns`. A row may be hidden for several reasons."""
     if name := layer.column("gdb_to_date"):
         ends = _seconds(columns[name])
-        records.leave_out(np.isnan(ends), "date", f"{name} is not a date")
-        retired = (ends > _FIRST) & (ends < _LAST)
-        records.withhold(retired, "marked", f"retired in ArcGIS's archive, by {name}")
+        yield Hidden(np.isnan(ends), f"{name} is not a date", is_fault=True)
+        yield Hidden((ends > _FIRST) & (ends < _LAST), f"retired in ArcGIS's archive, by {name}")
     if name := layer.column("gdb_is_delete"):
         # Branch versioning adds a row for each edit, in any version. The default one is branch 0.
-        if branch := layer.column("gdb_branch_id"):
-            records.withhold(_is_set(columns[branch]), "marked", "not in ArcGIS's default version")
-        replaced = _replaced(records.kept, layer, columns)
-        records.withhold(replaced, "marked", "replaced by a later edit in ArcGIS")
-        records.withhold(_is_set(columns[name]), "marked", f"deleted in ArcGIS, by {name}")
+        branch = layer.column("gdb_branch_id")
+        drafts = _is_set(columns[branch]) if branch else np.zeros(len(columns[name]), bool)
+        yield Hidden(drafts, "not in ArcGIS's default version")
+        yield Hidden(_replaced(~drafts, layer, columns), "replaced by a later edit in ArcGIS")
+        yield Hidden(_is_set(columns[name]), f"deleted in ArcGIS, by {name}")
 
 
 def _seconds(column: Text) -> Array:
@@ -60,7 +68,7 @@ def _is_set(column: Text) -> Array:
     return column.apply(lambda text: text.lower() not in ("", "0", "false"))
 
 
-def _replaced(kept: Array, layer: SourceLayer, columns: Mapping[str, Text]) -> Array:
+def _replaced(kept: Array, layer: "SourceLayer", columns: Mapping[str, Text]) -> Array:
     def cells(*names: str) -> Text:
         column = layer.column(*names)
         return columns[column] if column else Text.constant("", len(kept))
