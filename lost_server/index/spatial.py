@@ -32,14 +32,14 @@ class SpatialIndex:
         """The leaves come first, and the root last. In a leaf, feature n has the number ~n."""
         with self._path.open("wb") as file:
             order = _tiled(south_west, north_east)
-            nodes = _packed(south_west[order], -north_east[order], ~order)
+            nodes = _packed(south_west, north_east, order, ~order)
             written = 0
             while len(nodes) > 1:
                 file.write(nodes.data)
                 boxes = np.fmin.reduce(nodes[:, :4], axis=2)
-                numbers = written + np.arange(len(nodes))
-                written += len(nodes)
-                nodes = _packed(boxes[:, :2], boxes[:, 2:], numbers)
+                order = np.arange(len(nodes))
+                nodes = _packed(boxes[:, :2], -boxes[:, 2:], order, written + order)
+                written += len(order)
             file.write(nodes.data)
             file.flush()
             os.fsync(file.fileno())
@@ -67,10 +67,12 @@ def _tiled(south_west: Array, north_east: Array) -> Array:
     return order
 
 
-def _packed(low: Array, high: Array, numbers: Array) -> Array:
+def _packed(south_west: Array, north_east: Array, order: Array, numbers: Array) -> Array:
     nodes = np.full((max(1, math.ceil(len(numbers) / _CHILDREN)), *_NODE), np.nan)
-    for row, values in enumerate((*low.T, *high.T, numbers)):
-        nodes[:, row].flat[: len(values)] = values
+    for row, side in enumerate((*south_west.T, *north_east.T)):
+        nodes[:, row].flat[: len(order)] = side[order]
+    nodes[:, 2:4] *= -1
+    nodes[:, 4].flat[: len(order)] = numbers
     return nodes
 
 
