@@ -43,7 +43,8 @@ _MACHINE = (
         "TRU_ADDS-excerpt.zip",
         "{HOUSENUM} {ST_PREFIX} {ST_NAME} {ST_TYPE} {ST_SUFFIX} #{UNITNUM}, {USPS_CITY}",
         "Add_Number=HOUSENUM St_PreDir=ST_PREFIX St_Name=ST_NAME St_PosTyp=ST_TYPE "
-        "St_PosDir=ST_SUFFIX Unit=UNITNUM Floor=FLOOR A3=MUNI Post_Comm=USPS_CITY Post_Code=ZIPCODE",
+        "St_PosDir=ST_SUFFIX Unit=UNITNUM Floor=FLOOR A3=MUNI Post_Comm=USPS_CITY "
+        "Post_Code=ZIPCODE",
     ),
     Layer(
         "Virginia",
@@ -97,7 +98,7 @@ _MACHINE = (
     Layer("Park County, WY", "us-wy-park.zip", "{DLVRY_ADD}", "FullAddress=DLVRY_ADD"),
     Layer(
         "Bucks County, PA, parcels",
-        "us-pa-bucks.geojson",
+        "us-pa-bucks.geojson.zip",
         "{SITUS_ADDR_NUM} {SITUS_FNAME} {SITUS_FTYPE} {SITUS_FDSUF}",
         "Add_Number=SITUS_ADDR_NUM St_Name=SITUS_FNAME St_PosTyp=SITUS_FTYPE St_PosDir=SITUS_FDSUF",
     ),
@@ -176,7 +177,11 @@ def _unpacked(file: Path, folder: Path) -> Path:
         return folder / file.name
     with zipfile.ZipFile(file) as archive:
         archive.extractall(folder)
-    return next(path for end in ("shp", "gdb", "txt") for path in sorted(folder.rglob(f"*.{end}")))
+    return next(
+        path
+        for end in ("shp", "gdb", "txt", "geojson")
+        for path in sorted(folder.rglob(f"*.{end}"))
+    )
 
 
 def _row(layer: Layer, data: Path, folder: Path) -> str:
@@ -202,7 +207,11 @@ def _own_addresses(layer: Layer, data: Path) -> list[str]:
         table = pd.read_csv(data, dtype=str)
     else:
         table = pyogrio.read_dataframe(data, layer=layer.layer, read_geometry=False)
-    rows = table.astype(object).where(table.notna(), "").map(lambda v: str(v).removesuffix(".0"))
+    rows = (
+        table.astype(object)
+        .where(table.notna(), "")
+        .map(lambda v: str(v).strip().removesuffix(".0"))
+    )
     lines = (layer.line.format(**row) for row in rows.to_dict("records"))
     tidy = (re.sub(r"(, (Building|Floor) |,? #)(?=,|$)", "", line) for line in lines)
     numbered = [" ".join(line.split()) for line in tidy if re.match(r"[1-9]\S* +[^\s,]", line)]
