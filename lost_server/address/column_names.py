@@ -213,7 +213,7 @@ def _meanings(header: str) -> tuple[tuple[str, float], ...]:
             name = (_LEGACY[field] if "legacy" in held else field) + "".join(sides)
             found[name] = max(found.get(name, 0), strength * scale)
     if plain in _OWN_NAMES:
-        found[_OWN_NAMES[plain]] = 1
+        found = {f: min(strength, 0.6) for f, strength in found.items()} | {_OWN_NAMES[plain]: 1}
     elif plain[:-1] in ("a1", "a2", "a3", "a4", "a5") and plain[-1] in "lr":
         found = {f"{plain[:2]}_{plain[2]}".upper(): 1}
     return tuple(sorted(found.items(), key=lambda pair: -pair[1]))

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from lost_server.model.errors import InputError
-from lost_server.model.times import parse_time
 from lost_server.settings.packaged import SAMPLE
 
 _DATA_HELP = "A GIS file, a folder of them, an ArcGIS URL or a lost.toml. Several are merged."
@@ -46,12 +45,3 @@ def data_paths(data: list[Path] | None, sample: bool) -> list[Path]:
 def check_one_target(data: list[Path] | None, sample: bool, url: str | None) -> None:
     if (url is None) == (not data and not sample):
         raise InputError("Say what to ask: either --data DATA, --sample or --url URL.")
-
-
-def time_option(text: str | None, flag: str = "--as-of") -> float | None:
-    try:
-        return None if text is None else parse_time(text)
-    except ValueError:
-        raise InputError(
-            f"{flag} {text!r} is not a time. Write it as 2040-01-01 or 2040-01-01T00:00-06:00."
-        ) from None

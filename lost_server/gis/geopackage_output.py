@@ -1,4 +1,4 @@
-"""Turns GDAL's failure to write a GeoPackage into the OSError that any other write would raise."""
+"""Makes GDAL write a GeoPackage as any other file is written: anywhere, or with an OSError."""
 
 import errno
 import os
@@ -7,8 +7,10 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 
 _NEARLY_FULL = 1 << 20  # bytes; SQLite gives back what it had written of a failed step
 _UNINDEXED = """
@@ -28,6 +30,17 @@ def writing_geopackage(path: Path) -> Iterator[None]:
         raise _failure(path, str(error).rpartition("failed: ")[2]) from None  # less the SQL
     if unindexed:
         raise _failure(path, f"{unindexed[0]} got no spatial index")
+
+
+@contextmanager
+def within_reach(path: Path) -> Iterator[Path]:
+    """Where to write so that `path` gets it. pyogrio cuts a path such as !Current/a.gpkg short."""
+    if vsi_path(str(path)) == str(path):
+        yield path
+        return
+    with TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True) as folder:
+        yield (draft := Path(folder, "draft.gpkg"))
+        shutil.copyfile(draft, path)
 
 
 def _failure(path: Path, words: str) -> OSError:

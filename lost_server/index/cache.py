@@ -60,7 +60,7 @@ def build_index(settings: Settings, progress: Progress | None = None) -> Path:
 
 def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -> Path:
     stamp = source_stamp(settings)
-    databases = _database_digests(settings)
+    databases = _database_digests(settings, progress)
     fingerprints = Fingerprints(cache.parent / "digests.json")
     digest = fingerprints.of_data(settings, databases)
     folder = cache / f"{digest}-{fingerprints.of_code()[:12]}"
@@ -77,7 +77,7 @@ def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -
     draft.mkdir(mode=0o700)
     try:
         _run_builder({"folder": str(draft), "digest": digest}, settings, progress)
-        if (source_stamp(settings), _database_digests(settings)) != (stamp, databases):
+        if (source_stamp(settings), _database_digests(settings, progress)) != (stamp, databases):
             raise InputError(
                 "The data changed while it was being read. Try again once it is whole."
             )
@@ -91,10 +91,10 @@ def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -
     return folder
 
 
-def _database_digests(settings: Settings) -> list[str]:
+def _database_digests(settings: Settings, progress: Progress | None) -> list[str]:
     if not any(source.url for source in settings.source):
         return []
-    digests: list[str] = _run_builder({}, settings, None)
+    digests: list[str] = _run_builder({}, settings, progress)
     return digests
 
 

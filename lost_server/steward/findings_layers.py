@@ -10,7 +10,7 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from lost_server.gis.geopackage_output import writing_geopackage
+from lost_server.gis.geopackage_output import within_reach, writing_geopackage
 from lost_server.model.errors import InputError
 from lost_server.steward.findings import Finding
 from lost_server.steward.table_output import replacing
@@ -53,7 +53,7 @@ def write_findings_layers(path: Path, findings: Sequence[Finding]) -> None:
     features = table[["finding", "check_id", "layer"]].assign(
         feature=[list(finding.features) for finding in findings]
     )
-    with replacing(path) as draft, writing_geopackage(draft):
+    with replacing(path) as beside, within_reach(beside) as draft, writing_geopackage(draft):
         _write(draft, "findings", table, markers, "Point")
         for dimension, (name, kind, gather) in enumerate(_SHAPE_LAYERS):
             chosen = shapely.get_dimensions(parts) == dimension

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lost_server.gis.models.plan import Plan
 from lost_server.gis.models.proposal import Proposal
-from lost_server.gis.sources.postgis import public_url
+from lost_server.gis.sources.discovery import public_url
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 from lost_server.steward.inspection import Inspected
@@ -97,10 +97,8 @@ def _source(source: Source, folder: Path, lacks_crs: bool = False) -> list[str]:
     lines = ["[[source]]"]
     if source.path:
         lines.append(f"path = {_path(source.path, folder)}")
-    elif source.is_service:
-        lines.append(f"url = {_quoted(source.url or '')}")
     else:
-        lines.append("# Give the password in PGPASSWORD or a password file.")
+        lines += ["# Give the password in PGPASSWORD or a password file."] * (not source.is_service)
         lines.append(f"url = {_quoted(public_url(source))}")
     lines += _pairs({key: value for key in _KEYS if (value := getattr(source, key))})
     if not source.crs:

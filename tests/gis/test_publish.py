@@ -133,3 +133,10 @@ def test_it_never_overwrites_other_data(tmp_path):
     done = run("publish", "--sample", "--out", other)
     assert (done.returncode, "holds other data" in done.stderr) == (2, True)
     assert other.read_bytes() == before
+
+
+def test_a_folder_whose_name_starts_with_an_exclamation_mark_is_written_to(tmp_path):
+    (folder := tmp_path / "!Current").mkdir()
+    assert run("publish", "--sample", "--out", folder / "county.gpkg").returncode == 0
+    assert [path.name for path in folder.iterdir()] == ["county.gpkg"]
+    assert len(files.loaded(folder / "county.gpkg").addresses) == 367

@@ -26,7 +26,7 @@ def command(
 
     Exit status 1 means that there is a critical finding.
     """
-    from lost_server.cli.summary import printable, progress
+    from lost_server.cli.summary import note_unread, printable, progress
     from lost_server.gis.load import load_delivery
     from lost_server.settings.load import load_settings
     from lost_server.steward.checks import run_checks
@@ -59,6 +59,7 @@ def command(
         if not table.kind and table.layer not in LAYER_NAMES:
             why = " ".join(table.notes)
             print(printable(f"Not checked: {table.source}, {table.layer}. {why}"), file=sys.stderr)
+    note_unread(delivery.layers.summary)
     if as_json:
         print(json.dumps(findings_document(findings), ensure_ascii=False))
     else:

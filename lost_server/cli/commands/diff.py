@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lost_server.cli.options import JsonOption, SampleOption, time_option
+from lost_server.cli.dates import time_option
+from lost_server.cli.options import JsonOption, SampleOption
 from lost_server.cli.summary import note_losses, printable, progress
 from lost_server.model.errors import InputError
 from lost_server.model.services import service_label, service_order

@@ -22,6 +22,7 @@ def command(
     Exit status 1 means that there is a critical finding, and nothing was written.
     """
     from lost_server.cli.summary import progress
+    from lost_server.gis.geopackage_output import within_reach
     from lost_server.gis.load import load_delivery
     from lost_server.gis.publish import check_replaceable, write_published
     from lost_server.settings.load import load_settings
@@ -48,7 +49,7 @@ def command(
             file=sys.stderr,
         )
         raise typer.Exit(1)
-    with progress() as step, replacing(out) as draft:
+    with progress() as step, replacing(out) as beside, within_reach(beside) as draft:
         counts = write_published(delivery, draft, step)
     for table in delivery.tables:
         if table.kind in ("", "unused") and not table.published:

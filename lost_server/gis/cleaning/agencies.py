@@ -50,6 +50,11 @@ class Agencies:
         if path:
             self._read(path)
 
+    @property
+    def names(self) -> set[str]:
+        """Folded."""
+        return set(self._by_name)
+
     def supply(self, records: Records) -> None:
         """The table's values replace the layer's, but a ServiceURN only fills an empty one."""
         if not self._by_name:

@@ -51,7 +51,7 @@ def convert(
     def seen_by(name: str, templates: Sequence[str]) -> dict[str, Text]:
         # A code that the profile or the agency table explains must stay a code.
         known = {fold(code) for code in model.codes.get(name, ())}
-        known |= agencies._by_name.keys() if name == "DsplayName" else set()
+        known |= agencies.names if name == "DsplayName" else set()
         return coded.for_field(name, templates, known)
 
     def field(name: str, templates: Sequence[str]) -> Text:

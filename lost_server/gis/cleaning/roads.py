@@ -131,7 +131,8 @@ def _carried_aliases(records: Records) -> list[Records]:
 def _tell_apart(records: Records, aliased: Array) -> None:
     """An alias finds its road by id, so a shared id would lend the name to another road."""
     ids = records["NGUID"].strings()
-    rows = np.flatnonzero(aliased & ids.duplicated(keep=False).to_numpy())
+    is_shared = ids.where(records.kept).duplicated(keep=False).to_numpy()
+    rows = np.flatnonzero(aliased & records.kept & is_shared)
     own = joined(records["NGUID"].take(rows), "#", Text.plain(pa.array(rows + 1))).tidy()
     if len(rows):
         records["NGUID"] = records["NGUID"].put(rows, own)

@@ -18,6 +18,7 @@ from lost_server.gis.models.inference.ranges import find_ranges
 from lost_server.gis.models.inference.unread import columns_read
 from lost_server.gis.models.own_fields import road_field
 from lost_server.gis.models.plan import UNKNOWN, Plan, readable_fields
+from lost_server.gis.sources.archives import history_columns
 from lost_server.gis.sources.source_layer import read_columns
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
@@ -51,6 +52,8 @@ def propose(plan: Plan, progress: Callable[[str], None] = lambda _: None) -> Pro
     except InputError as error:
         notes.append(f"No mapping can be proposed. {error}")
         return None
+    history = [name for name in history_columns(layer) if name.lower().startswith("gdb_")]
+    texts = {name: text for name, text in texts.items() if name not in history}
     columns = columns_of(layer, texts)
     kind = plan.table.kind
     proposal = None

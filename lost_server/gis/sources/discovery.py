@@ -160,7 +160,7 @@ class _Finder:
             return gdal_layers(path, label, source.encoding, self._new_folder())
         expected = [name for text in source.fields.values() for name in template_columns(text)]
         try:
-            return table_layers(path, label, source.encoding, expected)
+            return table_layers(path, label, source.encoding, expected, source.layer)
         except InputError as error:
             if named or suffix != ".txt":  # most text files in a folder are prose
                 raise

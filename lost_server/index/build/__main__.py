@@ -1,5 +1,6 @@
 """The builder's process: one JSON order on standard input, and JSON lines of news in return."""
 
+import errno
 import json
 import os
 import sys
@@ -28,7 +29,9 @@ def main() -> None:
     except InputError as error:
         tell("error", str(error))
     except OSError as error:
-        tell("error", f"Cannot build the index in {order.get('folder')}: {error}")
+        full = "the disk is full. Make room, or set LOST_SERVER_CACHE to another folder."
+        cause = full if error.errno in (errno.ENOSPC, errno.EDQUOT) else error
+        tell("error", f"Cannot build the index in {order.get('folder')}: {cause}")
     except MemoryError:
         tell("error", "There is not enough memory to build the index.")
     except KeyboardInterrupt:

@@ -55,10 +55,11 @@ class Column:
     def is_unique(self) -> bool:
         return self.distinct == len(self.text)
 
-    @property
+    @cached_property
     def is_unexplained(self) -> bool:
         """Whether its name tells nothing, so that only its values can."""
-        return not self.hints and self.ideas.isdisjoint(("other", "id", "parcel", "date", "alias"))
+        is_named = any(self.could_be(without_side(field)) for field in self.hints)
+        return not is_named and self.ideas.isdisjoint(("other", "id", "parcel", "date", "alias"))
 
     def is_mostly(self, *any_of: Look, share: float = _MOST) -> bool:
         return sum(self.looks[look] for look in any_of) >= share

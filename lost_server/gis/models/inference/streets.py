@@ -114,7 +114,7 @@ def _name_by_values(guess: Guess) -> None:
 def _parts_by_values(guess: Guess, name: Column) -> None:
     """With no whole to compare with, the usual order of the columns is all that tells."""
     for column in guess.free:
-        if "legacy" in column.ideas or any(strength > 0.5 for strength in column.hints.values()):
+        if "legacy" in column.ideas or not column.is_unexplained:
             continue
         is_after = guess.columns.index(column) > guess.columns.index(name)
         if column.is_mostly(Look.STREET_TYPE) and column.filled > 0.5:

@@ -8,6 +8,7 @@ from lost_server.gis.layers import NO_NUMBER, STREET_FIELDS
 from lost_server.gis.models.inference.columns import columns_of, without_side
 from lost_server.gis.models.own_fields import NOT_IN_USE, road_field
 from lost_server.gis.models.plan import Plan
+from lost_server.gis.sources.archives import history_columns
 from lost_server.gis.sources.source_layer import read_columns
 from lost_server.gis.templates import template_columns
 from lost_server.model.summary import UNREAD
@@ -63,7 +64,8 @@ def columns_read(plan: Plan) -> set[str]:
     for service in model.services.values():
         templates += [text for value in service.fields.values() for text in plan.bind(value)]
     marks = {plan.find(mark.column) or "" for mark in model.filters.values()}
-    return {name for text in templates for name in template_columns(text)} | marks
+    mapped = {name for text in templates for name in template_columns(text)}
+    return {*mapped, *marks, *history_columns(plan.layer)}
 
 
 def _is_settled(plan: Plan, records: Records, field: str) -> bool:
