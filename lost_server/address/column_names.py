@@ -7,7 +7,7 @@ A name that tells a side of the road adds _L or _R to the field, and _O or _E fo
 
 from functools import lru_cache
 
-from lost_server.address.column_words import UNKNOWN, ideas
+from lost_server.address.column_words import UNKNOWN, ideas, is_known_word
 from lost_server.model.civic import ELEMENTS
 
 _OF_STREET = "street name address code short"
@@ -187,7 +187,11 @@ def meanings(header: str) -> dict[str, float]:
     1 is the field's usual name, 0.5 one that it shares with others, and less only a faint hint.
     "Address" suggests FullAddress and, less, Add_Number: the values must settle which.
     """
-    return dict(_meanings(header))
+    first, _, rest = header.partition("_")
+    if (found := _meanings(header)) or not rest or is_known_word(first):
+        return dict(found)
+    # A table's name, or its initials, may stand before every column's.
+    return {field: strength * _WITH_UNKNOWN_LETTERS for field, strength in _meanings(rest)}
 
 
 def is_mailing(header: str) -> bool:
@@ -204,7 +208,7 @@ def _meanings(header: str) -> tuple[tuple[str, float], ...]:
     held = ideas(header)
     sides = [side for idea, side in _SIDES.items() if idea in held]
     scale = _WITH_UNKNOWN_LETTERS if UNKNOWN in held else 1
-    if "parcel" in held and held.isdisjoint(("id", "number")):
+    if "parcel" in held and ("address" in held or held.isdisjoint(("id", "number"))):
         held = held - {"parcel"} | {"site"}
     rest = held - {UNKNOWN, "legacy", *(_SIDES if len(sides) == 1 else ())}
     found: dict[str, float] = {}

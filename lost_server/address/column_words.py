@@ -31,7 +31,7 @@ _SPELLINGS = {
     "address": "address addr add adr addrs adrs addy",
     "full": "full complete comp cmplt cplt whole combined comb concat total",
     "label": "label lbl",
-    "unit": "unit unt apt apartment suite ste sub subaddress subadd subaddr secondary sec",
+    "unit": "unit unt apt appt apartment suite ste sub subaddress subadd subaddr secondary sec",
     "building": "building bldg bld structure struct",
     "floor": "floor flr",
     "room": "room rm",
@@ -40,7 +40,7 @@ _SPELLINGS = {
     "incorporated": "inc incorporated incorp",
     "unincorporated": "uninc unincorporated unincorp",
     "neighborhood": "neighborhood neighbourhood nbrhd nbhd",
-    "community": "community comm com cmty commun place",
+    "community": "community comm com cmty cmnty commun place",
     "postal": "postal pstl usps po office",
     "postal+community": "pcn",
     "zip": "zip zipcode postcode pc",
@@ -111,6 +111,10 @@ def ideas(header: str) -> frozenset[str]:
     if is_range and held.isdisjoint(("from", "to", "name", "type", "dir", "city", "zip")):
         held |= {"from"} if "f" in held else {"to"} if "t" in held else set()
     return frozenset(held - {"", "f", "t"})
+
+
+def is_known_word(word: str) -> bool:
+    return word.lower() in _IDEAS or word.lower() in _LETTERS
 
 
 def _spelt(word: str, is_cut: bool) -> tuple[str, ...]:

@@ -57,6 +57,7 @@ def fields_of(rows, folder):
         ("USPS_CITY", "Post_Comm"),
         ("Incorporated Municipality (A3)", "A3"),
         ("EXP_DATE", "Expire"),
+        ("COL_HOUSENUM", "Add_Number"),
         ("OwnerCity", None),
         ("Shape_Length", None),
         ("COMMENTS", None),
@@ -144,6 +145,12 @@ def test_values_alone_find_the_parts_of_an_address(tmp_path):
     fields = ("Add_Number", "St_PreDir", "St_Name", "St_PosTyp", "A1", "Post_Code")
     assert proposal["fields"] == {field: f"{{q{n}}}" for n, field in enumerate(fields, 1)}
     assert "q3 is taken for St_Name by its values alone." in proposal["notes"]
+
+
+def test_of_two_directionals_with_like_names_neither_is_dropped(tmp_path):
+    row = {"NUM": 1, "PR1": "N", "STNM1": "Elm", "TYP1": "St", "PD1": "SW"}
+    fields = fields_of([row], tmp_path)["fields"]
+    assert (fields["St_PreDir"], fields["St_PosDir"]) == ("{PR1}", "{PD1}")
 
 
 def test_the_owners_address_is_not_the_sites(tmp_path):

@@ -91,7 +91,7 @@ def test_twenty_reloads_a_corrupt_delivery_and_a_killed_build(tmp_path):
             for builder in children(server.process.pid, BUILDER):
                 with suppress(ProcessLookupError):
                     os.kill(builder, signal.SIGKILL)
-            return "killed" in server.health()["problem"]
+            return "was ended by SIGKILL" in server.health()["problem"]
 
         wait_for(build_was_killed)
         assert server.health()["dataset"] == dataset

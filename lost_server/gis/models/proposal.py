@@ -93,6 +93,8 @@ def _addresses(guess: Guess, positions: Array | None, is_table: bool) -> Proposa
         streets.find_subaddress(guess)
     if address and "," in address.sample[0] and guess.chosen.keys().isdisjoint(_TOWNS):
         guess.chosen["LastLine"] = address
+    if has_street and guess.chosen.keys().isdisjoint((*_TOWNS, "MSAGComm")):
+        guess.doubts.append("No column was found for the town. If one holds it, give it as A3.")
     lacks = ["the street"] * (not has_street) + ["the address number"] * (not has_number)
     lacks += ["the coordinates"] * (is_table and "Latitude" not in guess.chosen)
     return _proposal("addresses", guess, lacks)._replace(crs=crs, whole=address)

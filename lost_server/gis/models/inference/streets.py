@@ -32,6 +32,7 @@ def find_street(guess: Guess, address: Column | None) -> Column | None:
     name = guess.chosen.get("St_Name")
     if name and not aligned:
         _parts_by_values(guess, name)
+        _place_directionals(guess)
     other = aligned or street or address
     if other and (name is None or (aligned and wholes.rebuilt(guess, other) < _REBUILT)):
         if name:
@@ -127,6 +128,26 @@ def _parts_by_values(guess: Guess, name: Column) -> None:
             guess.by_values(field, column)
 
 
+def _place_directionals(guess: Guess) -> None:
+    """Two names may both suggest the one before the name. The later column is then the other."""
+    fields = ("St_PreDir", "St_PosDir")
+    taken = [guess.chosen[field] for field in fields if field in guess.chosen]
+    left = [
+        c for c in guess.free if not c.hints.keys().isdisjoint(fields) and c.could_be(fields[0])
+    ]
+    if len(taken) == 1 and not left and not taken[0].is_unexplained:
+        field = next(each for each in fields if each in guess.chosen)
+        if taken[0].hints.get(field, 0) < 0.9:
+            where = "before" if field == fields[0] else "after"
+            guess.doubts.append(f"{taken[0].name} is taken to stand {where} the street's name.")
+    elif len(taken) == 1 and left and left[0].at(taken[0].rows) != taken[0].sample:
+        first, second = sorted((taken[0], left[0]), key=guess.columns.index)
+        guess.chosen |= dict(zip(fields, (first, second), strict=True))
+        guess.doubts.append(
+            f"{first.name} is taken to stand before the name, and {second.name} after."
+        )
+
+
 def _follows(column: Column, name: Column) -> bool:
     """Most streets have one directional or none, while the side of the street has two on each."""
     pairs = groups([each.text.distinct().codes for each in (name, column)])
@@ -140,10 +161,11 @@ def _number_by_values(guess: Guess) -> None:
     numbers = [
         each
         for each in guess.free
-        if each.is_unexplained
+        if (each.is_unexplained or ("address" in each.ideas and "id" not in each.ideas))
         and len(each.text) >= _ENOUGH_ROWS
         and each.filled > 0.8
         and each.is_mostly(Look.NUMBER)
+        and each.is_mostly(Look.INTEGER)
         and not each.is_unique
         and repeats(guess, each) < len(each.text) / 2
     ]
