@@ -203,13 +203,22 @@ def test_a_layer_that_cannot_be_mapped_gets_a_skeleton(tmp_path):
 
 def test_mapped_parts_fill_what_the_whole_name_lacks(tmp_path):
     rows = [("W", "ELM", "ST"), ("E", "E ELM ST", "ST"), ("", "DEER RUN", "RD")]
+    rows += [("", "OAK RD", "PRIMARY")]
     roads = town.roads(*({"St_Name": None, "D": d, "N": name, "T": kind} for d, name, kind in rows))
     files.write(roads.drop(columns="St_PosTyp"), tmp_path / "roads.gpkg")
     fields = 'FullStreetName = "{N}"\nSt_PreDir = "{D}"\nSt_PosTyp = "{T}"'
     source = f'[[source]]\npath = "roads.gpkg"\n[source.fields]\n{fields}'
-    loaded = load(load_settings([files.settings_file(tmp_path, source)])).roads
-    parts = loaded[["St_PreDir", "St_Name", "St_PosTyp"]].to_numpy().tolist()
-    assert parts == [["W", "ELM", "ST"], ["E", "ELM", "ST"], ["", "DEER RUN", "RD"]]
+    loaded = load(load_settings([files.settings_file(tmp_path, source)]))
+    assert loaded.summary[0].repaired == {
+        "a part of the street does not fit its whole name, and is ignored": 1
+    }
+    parts = loaded.roads[["St_PreDir", "St_Name", "St_PosTyp"]].to_numpy().tolist()
+    assert parts == [
+        ["W", "ELM", "ST"],
+        ["E", "ELM", "ST"],
+        ["", "DEER RUN", "RD"],
+        ["", "OAK", "RD"],
+    ]
 
 
 def test_two_streets_stay_two(tmp_path):

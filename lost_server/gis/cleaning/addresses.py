@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 
 from lost_server.address.number import split_number
-from lost_server.address.street import direction, split_street, street_words
+from lost_server.address.street import split_street
+from lost_server.address.street_parts import with_parts
 from lost_server.address.unit import unit_type
 from lost_server.address.vocabulary import STATES
 from lost_server.gis.cleaning.records import Records
@@ -47,11 +48,7 @@ def read_street(records: Records) -> None:
     """Where the name is empty, the parts come from the whole name, or else the legacy name."""
     rows = np.flatnonzero(~records["St_Name"].filled() & records["FullStreetName"].filled())
     if len(rows):
-        own = [records[name].take(rows) for name in STREET_FIELDS]
-        whole = records["FullStreetName"].take(rows)
-        has_parts = any(part.filled().any() for part in own)
-        for name, part in (_merged_parts(whole, own) if has_parts else street_parts(whole)).items():
-            records[name] = records[name].put(rows, part)
+        _split_whole_name(records, rows)
     legacy = ~records["St_Name"].filled() & records["LSt_Name"].filled()
     if len(rows := np.flatnonzero(legacy)):
         parts = (records[name].take(rows) for name in LEGACY_STREET_FIELDS)
@@ -62,49 +59,36 @@ def read_street(records: Records) -> None:
     records.texts.pop("FullStreetName", None)
 
 
+def _split_whole_name(records: Records, rows: Array) -> None:
+    """Parts that are mapped fill what the whole name lacks."""
+    whole = records["FullStreetName"].take(rows)
+    own = [records[name].take(rows) for name in STREET_FIELDS]
+    parts = street_parts(whole)
+    if any(part.filled().any() for part in own):
+        merged = combined(lambda text, *given: _merged(text, given), whole, *own)
+        parts = {
+            name: merged.map(lambda text: text.split("\t")[at])  # noqa: B023
+            for at, name in enumerate(STREET_FIELDS)
+        }
+        is_odd = np.zeros(len(records), bool)
+        is_odd[rows] = merged.apply(lambda text: text.endswith("\tunfit"))
+        reason = "a part of the street does not fit its whole name, and is ignored"
+        records.repaired(is_odd, "value", reason, "St_Name")
+    for name, part in parts.items():
+        records[name] = records[name].put(rows, part)
+
+
+def _merged(text: str, given: tuple[str, ...]) -> str:
+    found, fits = with_parts(text, dict(zip(STREET_ORDER, given, strict=True)))
+    return "\t".join([*(found.get(name, "") for name in STREET_ORDER), "" if fits else "unfit"])
+
+
 def street_parts(whole: Text) -> dict[str, Text]:
     whole, split = whole.distinct(), cache(split_street)
     return {
         name: whole.map(lambda text: split(text).get(element, ""))  # noqa: B023
         for element, name in zip(STREET_ORDER, STREET_FIELDS, strict=True)
     }
-
-
-def _merged_parts(whole: Text, own: list[Text]) -> dict[str, Text]:
-    """Parts that are mapped fill what the whole name lacks."""
-    merged = combined(lambda text, *parts: "\t".join(_with_parts(text, parts)), whole, *own)
-    return {
-        name: merged.map(lambda text: text.split("\t")[at])  # noqa: B023
-        for at, name in enumerate(STREET_FIELDS)
-    }
-
-
-def _with_parts(text: str, parts: tuple[str, ...]) -> list[str]:
-    found = split_street(text)
-    for element, part in zip(STREET_ORDER, parts, strict=True):
-        inside = found.get(element, "")
-        if not part or (not inside and _holds(found, part, element)):
-            continue
-        if inside and _key(inside) != _key(part):  # with the type RD, DEER RUN is all name
-            is_before = STREET_ORDER.index(element) < STREET_ORDER.index("RD")
-            name = found.get("RD", "")
-            found["RD"] = f"{inside} {name}" if is_before else f"{name} {inside}"
-        elif inside:
-            continue
-        found[element] = part
-    return [found.get(element, "") for element in STREET_ORDER]
-
-
-def _holds(found: dict[str, str], part: str, element: str) -> bool:
-    """Whether the whole name has the part already, and was only divided otherwise."""
-    is_directional = element in ("PRD", "POD")
-    others = (v for e, v in found.items() if not (is_directional and e in ("RD", "PRD", "POD")))
-    wanted = f" {_key(part)} "
-    return len(found) > 1 and any(wanted in f" {_key(value)} " for value in others)
-
-
-def _key(text: str) -> str:
-    return " ".join(direction(word) or word for word in street_words(text))
 
 
 def leave_out_unnamed(records: Records, where: Array) -> None:
