@@ -15,7 +15,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["lost_server"]):
-    from lost_server.address.line import address_text, parse_line, readings
+    from lost_server.address.display import address_text
+    from lost_server.address.line import parse_line, readings
     from lost_server.address.number import split_number
     from lost_server.address.street import split_street, street_words
     from lost_server.model.answers import Failure, Found, Mapping, Redirect, Validation

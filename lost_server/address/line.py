@@ -11,13 +11,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from lost_server.address.forms import MILEPOST_WORDS, standard_form, zip_and_extension
-from lost_server.address.number import number_text, split_number
+from lost_server.address.number import split_number
 from lost_server.address.street import (
     direction,
     is_route,
     is_street_type,
     split_street,
-    street_text,
     street_words,
 )
 from lost_server.address.street_names import HIGHWAYS
@@ -33,8 +32,6 @@ _MOST_EXTRA_COST = 6.0
 _ZIP = re.compile(r"[ ,](\d{5}(?:[- ]?\d{4})?|[A-Z]\d[A-Z] ?\d[A-Z]\d)-?$", re.I)
 _ZIP_LESS_ZERO = re.compile(r"[ ,](?:MA|RI|NH|ME|VT|NJ|PR|(?<=, )CT),? (\d{4})$", re.I)
 _ZIP_BEFORE_STATE = re.compile(r"[ ,](\d{5}(?:-\d{4})?),? ([A-Z. ]+)$", re.I)
-_LABELS = {"BLD": "Building", "WING": "Wing", "FLR": "Floor", "UNIT": "Unit", "ROOM": "Room"}
-_SUBADDRESS = frozenset({*_LABELS, "UNIT_PRETYPE", "UNIT_VALUE"})
 _ASIDE = re.compile(r" ?\(([^()]*[^\W_][^()]*)\)")
 _MILEPOST = re.compile(
     rf"(?:\bat |@ ?)?\b((?:{MILEPOST_WORDS}) ?#?\d+(?:\.\d+)?)(?=[ ,]|$)(?: (?:on|of)\b)?", re.I
@@ -105,37 +102,6 @@ def nena_form(reading: CivicAddress) -> CivicAddress:
         values["PC"], values["PCE"] = parts
     state = values.get("A1", "")
     return CivicAddress({n: standard_form(n, v, state) for n, v in _in_order(values).items()})
-
-
-def address_text(address: CivicAddress) -> str:
-    """One line for people."""
-    values = address.values
-    get = values.get
-    number = number_text(get("HNP", ""), get("HNO", ""), get("HNS", ""))
-    town = get("A3", "")
-    if town.lower() in ("", "unincorporated"):
-        town = get("A4") or get("PCN", "")
-    parts = (
-        get("LMK") or get("SITE"),
-        f"{number or _labelled('Milepost', get('MP', ''))} {street_text(values)}".strip(),
-        get("SUBSITE"),
-        *(() if _SUBADDRESS.isdisjoint(values) else _subaddress_texts(values)),
-        town or get("A2"),
-        f"{get('A1', '')} {get('PC', '')}".strip(),
-    )
-    return ", ".join(filter(None, parts))
-
-
-def _subaddress_texts(values: dict[str, str]) -> list[str]:
-    unit = f"{values.get('UNIT_PRETYPE', '')} {values.get('UNIT_VALUE', '')}".strip()
-    values = values | {"UNIT": values.get("UNIT") or unit}
-    return [_labelled(label, values.get(name, "")) for name, label in _LABELS.items()]
-
-
-def _labelled(label: str, value: str) -> str:
-    words = value.split()
-    has_label = len(words) > 1 or (words and is_lone_unit(value) and len(value) > 2)
-    return value if not words or has_label else f"{label} {value.lstrip('#')}"
 
 
 def _in_order(values: dict[str, str]) -> dict[str, str]:

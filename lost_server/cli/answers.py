@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.cli.summary import printable
 from lost_server.model.answers import (
     Answer,

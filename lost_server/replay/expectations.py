@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import shapely
 from lxml import etree
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.address.text import fold
 from lost_server.model.answers import (
     Answer,

@@ -1,6 +1,6 @@
 """urn:emergency:service:additionalData, from the AddDataURI of address points."""
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.index.records import AddressPoints
 from lost_server.model.answers import Mapping
 from lost_server.model.civic import CivicAddress

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from lost_server.address import msag
+from lost_server.address.display import address_text
 from lost_server.address.forms import loose_form
-from lost_server.address.line import address_text
 from lost_server.address.msag import MsagAddress, Reading
 from lost_server.address.street_names import possible_names
 from lost_server.index.records import NO_NUMBER, Records

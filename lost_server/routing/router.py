@@ -3,7 +3,8 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from lost_server.address.line import address_text, parse_line
+from lost_server.address.display import address_text
+from lost_server.address.line import parse_line
 from lost_server.index.store import Index
 from lost_server.model.answers import (
     NO_CACHE,

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from lost_server.address.line import address_text, parse_line
+from lost_server.address.display import address_text
+from lost_server.address.line import parse_line
 from lost_server.address.number import ungrouped
 from lost_server.address.table_columns import (
     LINE,

@@ -11,7 +11,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.address.number import number_text, split_number
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.layers import STREET_FIELDS, Layers

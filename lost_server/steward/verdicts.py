@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.model.answers import Mapping, Validation
 from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.model.services import EMS, FIRE, POLICE, SOS, family

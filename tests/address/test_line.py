@@ -2,8 +2,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from lost_server.address.display import address_text
 from lost_server.address.forms import loose_form, standard_form
-from lost_server.address.line import address_text, parse_line, readings
+from lost_server.address.line import parse_line, readings
 from lost_server.model.civic import ELEMENT, CivicAddress
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.address.msag import read_msag
 from lost_server.model.errors import InputError, LostError
 from lost_server.routing.msag import from_msag, to_msag

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.model.services import FIRE
 from tests.support.towns import NOW, Town, box, civic, outcome, verdict
 

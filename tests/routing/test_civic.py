@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import FindService
 from lost_server.model.services import ADDITIONAL_DATA

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.model.answers import Failure, Found
 from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.model.queries import FindService, ListServicesByLocation

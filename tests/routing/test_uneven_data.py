@@ -2,7 +2,7 @@
 
 import pytest
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.api import Dataset
 from lost_server.model.services import POLICE
 from tests.support.towns import NOW, Town, at, box, civic, find, outcome, verdict

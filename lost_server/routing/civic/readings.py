@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.address.street import street_text
 from lost_server.index.records import Records
 from lost_server.model.civic import ELEMENT, CivicAddress, Part

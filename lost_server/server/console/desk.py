@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.index.earth import Box
 from lost_server.model.answers import Found, Validation
 from lost_server.model.civic import ELEMENT, CivicAddress

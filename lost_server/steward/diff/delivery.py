@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from lost_server.address.display import address_text
 from lost_server.address.forms import standard_form
-from lost_server.address.line import address_text
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array
 from lost_server.index.records import Records

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.index.arrays import Array
 from lost_server.model.civic import CivicAddress
 from lost_server.model.shapes import Point

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from lost_server.address.line import address_text
+from lost_server.address.display import address_text
 from lost_server.index.arrays import Array
 from lost_server.index.centerlines import STEP_METRES
 from lost_server.index.earth import metres_per_degree
