@@ -121,7 +121,7 @@ def _beside_constant(
     ours, theirs = alternate(plan.rounds, *sides)
     detail = f"{ours:,.0f} beside {theirs:,.0f} a second"
     yield Figure(f"{name} over HTTP, beside a constant", detail, ours / theirs, "%", least=goal)
-    taken = latencies(server.port, requests, ours / 2, 3 * plan.seconds)
+    taken = latencies(server.port, requests, ours / 2, min(plan.rounds, 3) * plan.seconds)
     p50, p99, p999 = np.percentile(taken, [50, 99, 99.9])
     yield Figure(
         "Their latency at half that load", f"p50 {p50:.2f}, p99 {p99:.2f}, p99.9 {p999:.2f} ms"
