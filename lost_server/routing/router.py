@@ -131,7 +131,7 @@ class Router:
 
     def is_wide(self, address: CivicAddress, time: float) -> bool:
         """Whether the address names so little of its place that all the data must be weighed."""
-        return self.gazetteer.resolver.places.evidence(address.values, time).is_wide
+        return self.gazetteer.resolver.places.is_wide(address.values, time)
 
     def responders(self, location: Location, time: float, only: str = "") -> list[Responder]:
         """Who answers here for each service of the data, the PSAP first, or for `only` one."""
