@@ -60,6 +60,13 @@ class StreetNames:
 
 def rows_in(place_of: Sequence[int], start: int, end: int, places: frozenset[int]) -> list[int]:
     """The rows from start to end, which are sorted by place, that are in one of these places."""
+    if len(places) == 1:
+        (place,) = places
+        start = bisect_left(place_of, place, start, end)
+        stop = start
+        while stop < end and place_of[stop] == place:
+            stop += 1
+        return list(range(start, stop))
     if 8 * len(places) < end - start:
         rows: list[int] = []
         for place in sorted(places):

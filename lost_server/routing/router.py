@@ -77,6 +77,12 @@ class Router:
     def gazetteer(self) -> Gazetteer:
         return self.locator.gazetteer
 
+    @cached_property
+    def counties(self) -> frozenset[str]:
+        """As the data spells them."""
+        layers = (records.places for records in self.gazetteer.layers)
+        return frozenset(each.county(place) for each in layers for place in each.all) - {""}
+
     def answer(self, query: Query, now: float, trace: Trace = None) -> Answer:
         """A LoST error is an answer too. `trace` collects sentences that explain it."""
         where = None
@@ -131,7 +137,7 @@ class Router:
 
     def is_wide(self, address: CivicAddress, time: float) -> bool:
         """Whether the address names so little of its place that all the data must be weighed."""
-        return self.gazetteer.resolver.places.is_wide(address.values, time)
+        return self.gazetteer.resolver.places.evidence(address.values, time).is_wide
 
     def responders(self, location: Location, time: float, only: str = "") -> list[Responder]:
         """Who answers here for each service of the data, the PSAP first, or for `only` one."""
@@ -163,6 +169,7 @@ class Router:
         for records in self.gazetteer.layers:
             records.warm(time)
         if self.gazetteer.layers:
+            _ = self.counties
             self.gazetteer.resolver.warm(time)
 
     def _addresses(self) -> Gazetteer:

@@ -49,8 +49,10 @@ def is_costly(location: Location, router: Router) -> bool:
             return False
         # A state has thousands of Main Streets, and of landmarks. A crossing takes geometry.
         get = location.values.get
-        is_usual = _DIGIT.search(get("HNO", "")) and get("RD", "").count(" ") < _COSTLY_WORDS
-        return not is_usual or router.is_wide(location, time())
+        number, street = get("HNO", ""), get("RD", "")
+        if not (number.isdecimal() or _DIGIT.search(number)) or street.count(" ") >= _COSTLY_WORDS:
+            return True
+        return get("A2") not in router.counties and router.is_wide(location, time())
     if isinstance(location, Circle):
         return location.radius > _COSTLY_METRES
     if isinstance(location, Ellipse):

@@ -72,6 +72,7 @@ class Matcher:
         self.records = records
         self._layers = layers
         self._abbreviations = abbreviations
+        self._has_eras = bool(len(records.changes))
         self._is_roads = isinstance(records, RoadSides)
         self._places = lru_cache(8192)(self._match_places)
         streets, columns = records.street_columns, records.columns
@@ -91,7 +92,8 @@ class Matcher:
     def narrow(self, values: dict[str, str], plan: Plan, time: float) -> Match:
         records = self.records
         sent = tuple([values[name][:LONGEST_NAME] for name in plan.place])
-        places, valid, failed = self._places(plan.place, sent, records.era(time))
+        era = records.era(time) if self._has_eras else 0
+        places, valid, failed = self._places(plan.place, sent, era)
         match = Match(records, places, list(valid))
         if failed:
             return match.fail(failed)
@@ -107,11 +109,11 @@ class Matcher:
 
     def has_more(self, row: int, values: dict[str, str]) -> bool:
         """Whether a row's street or number has a part that was not sent."""
-        street = self.records.street_of[row]
         for name, codes in self._affixes:
-            if name not in values and codes[street]:
+            if name not in values and codes[self.records.street_of[row]]:
                 return True
-        return any(name not in values and codes[row] for name, codes in self._number_parts)
+        parts = self._number_parts
+        return bool(parts) and any(name not in values and codes[row] for name, codes in parts)
 
     def lacking(self, values: dict[str, str], plan: Plan, time: float) -> Match | None:
         """The match as far as its place, if that needs a part of the minimum that is not sent."""
@@ -257,8 +259,15 @@ class Matcher:
 
     def _match_details(self, match: Match, values: dict[str, str], plan: Plan) -> None:
         records, rows = self.records, match.rows
+        only = rows[0] if len(rows) == 1 else -1
         for name in plan.details:
             value = values[name]
+            # Mostly one row is left and has the very value, which needs none of the rules below.
+            if only >= 0 and value and name != "MP" and (column := records.columns.get(name)):
+                code = column.codes[only]
+                if code and code in column.matching(value, self._abbreviations):
+                    match.valid.append(name)
+                    continue
             if name == "MP" and values.get("HNO"):
                 continue
             # A number with a prefix or suffix is another number, whatever the county keeps.

@@ -47,7 +47,6 @@ class Places:
         self._eras = (0,) * len(layers)
         self._directory = lru_cache(2)(lambda eras: Directory(layers, eras))
         self._as_sent: dict[tuple[object, ...], PlaceEvidence] = {}
-        self._is_county = lru_cache(1024)(self._has_county)
         self._evidence = lru_cache(_MOST_REMEMBERED)(PlaceEvidence)
 
     def evidence(self, values: dict[str, str], time: float) -> "PlaceEvidence":
@@ -59,22 +58,6 @@ class Places:
                 self._as_sent.clear()
             found = self._as_sent[eras, *sent] = self._read(eras, sent)
         return found
-
-    def is_wide(self, values: dict[str, str], time: float) -> bool:
-        """A known county settles it, which spares an exact address the weighing of its place."""
-        county = values.get("A2")
-        if county and self._is_county(county[:LONGEST_NAME]):
-            return False
-        return self.evidence(values, time).is_wide
-
-    def _has_county(self, name: str) -> bool:
-        key = county_parts(name)[0]
-        return bool(key) and key in self._counties
-
-    @cached_property
-    def _counties(self) -> set[str]:
-        names = {r.places.county(place) for r in self._layers for place in r.places.all}
-        return {county_parts(name)[0] for name in names}
 
     def _read(self, eras: tuple[int, ...], sent: list[str | None]) -> "PlaceEvidence":
         directory = self._directory(eras)

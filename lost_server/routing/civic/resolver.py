@@ -68,7 +68,7 @@ class Resolver:
 
     def warm(self, time: float) -> None:
         """Read and import now what the first queries would."""
-        self.places.is_wide({"A2": "x", "A3": "?"}, time)
+        self.places.evidence({"A3": "?"}, time)
         Spellings([]).like("?", Fault.SLIP)
 
 

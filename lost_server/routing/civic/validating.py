@@ -48,6 +48,7 @@ class Verdict(NamedTuple):
     on_points: Match | None  # None if there are no address points
     minimum: bool = True  # whether the country, the state and the county are needed
     reason: str = ""  # for a failure that matching did not find
+    is_whole: bool = False  # a point fits, and its street and number have no part that was not sent
 
     def candidates(self) -> list[Candidate]:
         match = self.match
@@ -102,13 +103,15 @@ class Validator:
                 return Verdict(values, plan, lacking[0], None)
         if not (self._points and self._roads):
             only = self._matchers[0].match(values, plan, time)
-            return Verdict(values, plan, only, only if self._points else None, minimum)
+            own = self._points
+            is_whole = bool(own and not (only.failed or own.has_more(only.rows[0], values)))
+            return Verdict(values, plan, only, only if own else None, minimum, "", is_whole)
         points = self._points.match(values, plan, time)
         if not points.failed:
+            if not self._points.has_more(points.rows[0], values):
+                return Verdict(values, plan, points, points, minimum, "", True)
             verdict = Verdict(values, plan, points, points, minimum)
-            if self._points.has_more(points.rows[0], values):
-                return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
-            return verdict
+            return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
         roads = self._roads.match(values, plan, time)
         decided = roads if _roads_decide(points, roads) else points
         return Verdict(values, plan, decided, points, minimum)
@@ -116,14 +119,14 @@ class Validator:
     def is_beyond_doubt(self, verdict: Verdict) -> bool:
         """Whether a point makes the address valid, bears out all of it and has nothing more."""
         match, values = verdict.match, verdict.values
-        if match.failed or match is not verdict.on_points or not self._points or verdict.invalid():
+        if match.failed or not verdict.is_whole:
+            return False
+        if not ("country" in values and "A1" in values) and verdict.invalid():
             return False
         valid = match.valid
         if "A2" not in valid or ("PC" in values and "PC" not in valid and self._has_codes):
             return False
-        if self._has_towns and "A3" not in valid:
-            return False
-        return not self._points.has_more(match.rows[0], values)
+        return "A3" in valid or not self._has_towns
 
     def all_matching(self, values: dict[str, str], plan: Plan, time: float) -> list[Candidate]:
         matches = [matcher.narrow(values, plan, time) for matcher in self._matchers]
