@@ -70,7 +70,7 @@ def measure(server: Server, requests: Path, seconds: int, is_posting: bool) -> l
     worker = server.process.pid
     if is_posting:
         wait_for(lambda: counted(server, "service2", "logged"), "the first event")
-    couriers = children(worker, "courier") if is_posting else []
+    couriers = children(worker, "posting_process") if is_posting else []
     before = processor_seconds(*couriers)
     taken = latencies(server.port, requests, STEADY_RATE, seconds)
     if is_posting:

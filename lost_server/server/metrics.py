@@ -27,7 +27,7 @@ from lost_server.model.queries import (
     ListServicesByLocation,
     Query,
 )
-from lost_server.server.release import Status
+from lost_server.server.reloading.snapshot import Status
 from lost_server.settings.log import MAX_LOGGING_SERVICES
 
 LOG_FILE = 0  # as a destination of log events; the logging services are numbered from 1

@@ -17,9 +17,9 @@ from lost_server.model.errors import InputError, LostError, Problem
 from lost_server.model.queries import FindService, Query
 from lost_server.server.events.recorder import Recorder
 from lost_server.server.i3.replies import UNSPECIFIED_ERROR
-from lost_server.server.lanes import LARGE_BODY_BYTES, CostlyLane
 from lost_server.server.logs import Throttle, log
 from lost_server.server.metrics import Metrics
+from lost_server.server.scheduling import LARGE_BODY_BYTES, CostlyLane
 from lost_server.settings.document import Settings
 from lost_server.wire.relay import forward_request, relay_response
 from lost_server.wire.requests import MAX_HOPS

@@ -16,11 +16,14 @@ from lost_server.model.queries import (
 )
 from lost_server.model.shapes import Point
 from lost_server.routing.router import Router
-from lost_server.server.connection import Connection, Later
 from lost_server.server.events.recorder import Exchange
-from lost_server.server.generation import Generation
+from lost_server.server.http.connection import Connection, Later
 from lost_server.server.i3 import tamu
-from lost_server.server.lanes import (
+from lost_server.server.logs import Throttle, log
+from lost_server.server.metrics import Metrics
+from lost_server.server.open_snapshot import Generation
+from lost_server.server.reloading.snapshot import FRESH
+from lost_server.server.scheduling import (
     LARGE_BODY_BYTES,
     CostlyLane,
     Overloaded,
@@ -28,9 +31,6 @@ from lost_server.server.lanes import (
     is_costly,
     is_large,
 )
-from lost_server.server.logs import Throttle, log
-from lost_server.server.metrics import Metrics
-from lost_server.server.release import FRESH
 from lost_server.wire.relay import MAX_ROUTING_BYTES
 from lost_server.wire.requests import read_query
 from lost_server.wire.responses import write_answer

@@ -15,7 +15,7 @@ from lost_server.model.errors import InputError
 from lost_server.model.queries import FindService
 from lost_server.model.shapes import Point
 from lost_server.model.times import parse_time
-from lost_server.server.reload import poll_seconds
+from lost_server.server.reloading.reloader import poll_seconds
 from lost_server.settings.load import load_settings
 from lost_server.settings.sources import Source
 from tests.gis import town

@@ -17,7 +17,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from lost_server.model.errors import InputError
 from lost_server.model.queries import FindService
 from lost_server.server.events.jws import Signer
-from lost_server.server.release import Release, read_credentials
+from lost_server.server.reloading.snapshot import Release, read_credentials
 from lost_server.settings.load import load_settings
 from tests.i3.events import (
     QUERY,
@@ -142,11 +142,11 @@ def test_a_backlog_survives_a_reload_and_arrives_when_the_service_is_back(tmp_pa
 def test_the_posting_process_is_replaced_and_ends_with_the_server(tmp_path):
     with logging_service() as service, running(town(tmp_path, logging_to(service.url))) as server:
         wait_for(lambda: counted(server, "service1", "logged"))
-        (first,) = children(server.process.pid, "courier")
+        (first,) = children(server.process.pid, "posting_process")
         os.kill(first, signal.SIGKILL)
         server.ask(FindService(WEST))
         assert [event["logEventType"] for event in stored(service, 3)] == [STATE, QUERY, RESPONSE]
-        (second,) = children(server.process.pid, "courier")
+        (second,) = children(server.process.pid, "posting_process")
         server.process.kill()
         wait_for(lambda: not is_running(second))
 

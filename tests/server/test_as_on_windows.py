@@ -16,7 +16,7 @@ from tests.support.servers import dead_url, running
 AS_ON_WINDOWS = """
 import sys, types
 from lost_server.cli.app import main
-from lost_server.server import supervisor, worker
+from lost_server.server.processes import supervisor, worker
 supervisor.sys = worker.sys = types.SimpleNamespace(**vars(sys) | {"platform": "win32"})
 main()
 """

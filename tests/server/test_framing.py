@@ -2,7 +2,7 @@
 
 import pytest
 
-from lost_server.server.framing import whole_request_body
+from lost_server.server.http.framing import whole_request_body
 
 PLAIN = b"POST /lost HTTP/1.1\r\nHost: a\r\nAccept: */*\r\nContent-Length: 4\r\n\r\nbody"
 

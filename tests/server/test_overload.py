@@ -14,7 +14,7 @@ from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import FindService, GetServiceBoundary
 from lost_server.model.services import POLICE
 from lost_server.model.shapes import Circle, Polygon
-from lost_server.server.lanes import CostlyLane, Overloaded, ValidationLane, is_costly
+from lost_server.server.scheduling import CostlyLane, Overloaded, ValidationLane, is_costly
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer
 from tests.server.towns import WEST, configure, disc, large_police, town, uri

@@ -256,6 +256,6 @@ def test_systemd_is_told_when_the_server_is_ready(tmp_path):
 
 
 def test_a_worker_imports_no_gis_reader():
-    code = "import sys, lost_server.server.supervisor; print(*sys.modules)"
+    code = "import sys, lost_server.server.processes.supervisor; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "pyogrio", "geopandas", "pyarrow"} & set(modules)

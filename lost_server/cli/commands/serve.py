@@ -47,9 +47,9 @@ def command(
         signal.signal(signal.SIGHUP, lambda number, frame: None)
 
     from lost_server.cli.summary import print_summary, progress
-    from lost_server.server.fitness import check_servable
-    from lost_server.server.reload import Reloader
-    from lost_server.server.supervisor import bind, serve
+    from lost_server.server.processes.supervisor import bind, serve
+    from lost_server.server.reloading.holds import check_servable
+    from lost_server.server.reloading.reloader import Reloader
     from lost_server.settings.load import settings_files
 
     paths = data_paths(data, sample)
@@ -85,7 +85,7 @@ def _settings(paths: list[Path], flags: dict[str, str | int | None]) -> "Setting
 
 
 def _announce(listening: socket.socket, settings: "ServerSettings", example: Point | None) -> None:
-    from lost_server.server.routes import has_console
+    from lost_server.server.http.routes import has_console
 
     address, port = listening.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)

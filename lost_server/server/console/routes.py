@@ -10,9 +10,9 @@ from xstatic.pkg import leaflet
 
 from lost_server.model.errors import InputError, LostError
 from lost_server.routing.router import Router
-from lost_server.server.console.desk import Desk
-from lost_server.server.lanes import Overloaded
-from lost_server.server.sideline import Sideline
+from lost_server.server.background import Sideline
+from lost_server.server.console.answers import Desk
+from lost_server.server.scheduling import Overloaded
 
 _PAGE = Path(__file__).parent / "page"
 # Windows' registry may give .js any media type, and a browser then refuses to run it.

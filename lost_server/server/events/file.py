@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lost_server.model.errors import InputError
-from lost_server.server.events.outlet import Outlet
+from lost_server.server.events.event_queue import Outlet
 from lost_server.server.metrics import LOG_FILE, Metrics
-from lost_server.server.release import credential_files
+from lost_server.server.reloading.snapshot import credential_files
 from lost_server.settings.document import Settings
 
 # Reading too, to see how the file ends.

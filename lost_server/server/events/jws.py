@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed448 import Ed448PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, load_pem_private_key
 
 from lost_server.model.errors import InputError
-from lost_server.server.release import Release
+from lost_server.server.reloading.snapshot import Release
 
 SIGNED, UNSIGNED = "EdDSA", "none"
 

@@ -3,12 +3,12 @@
 import time
 
 from lost_server.index.store import Index
+from lost_server.server.events.event_queue import Outlet
 from lost_server.server.events.file import FileOutlet, check_file
-from lost_server.server.events.outlet import Outlet
 from lost_server.server.events.recorder import Recorder
 from lost_server.server.events.services import LAST_SECONDS, ServicesOutlet
 from lost_server.server.metrics import Metrics
-from lost_server.server.release import Release, Status
+from lost_server.server.reloading.snapshot import Release, Status
 
 
 class EventLog:

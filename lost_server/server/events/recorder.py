@@ -14,7 +14,7 @@ from lost_server.client.http import parse_url
 from lost_server.model.errors import InputError
 from lost_server.model.queries import Query
 from lost_server.model.times import format_time
-from lost_server.server.connection import Connection
+from lost_server.server.http.connection import Connection
 from lost_server.settings.document import Settings
 from lost_server.wire.document import xml_text
 

@@ -6,9 +6,9 @@ import sys
 from contextlib import suppress
 from typing import NamedTuple
 
-from lost_server.server.events.outlet import Outlet
+from lost_server.server.events.event_queue import Outlet
 from lost_server.server.metrics import Metrics
-from lost_server.server.release import Release
+from lost_server.server.reloading.snapshot import Release
 
 LAST_SECONDS = 1.5  # that a courier has for what it holds when the server stops
 
@@ -56,7 +56,7 @@ class ServicesOutlet(Outlet):
 
     def _exchange(self, order: Order) -> list[Report]:
         self._courier = courier = self._courier or subprocess.Popen(
-            [sys.executable, "-P", "-m", "lost_server.server.events.courier"],
+            [sys.executable, "-P", "-m", "lost_server.server.events.posting_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             creationflags=_PRIORITY,

@@ -10,8 +10,8 @@ from lost_server.model.civic import ELEMENT, NAMESPACES
 from lost_server.model.times import format_time
 from lost_server.routing.planned import ID_FORM, Plan, kept_since
 from lost_server.routing.router import Router
+from lost_server.server.background import Sideline
 from lost_server.server.i3.replies import Refusal
-from lost_server.server.sideline import Sideline
 from lost_server.wire.document import quoted
 
 # RFC 4776 section 3.4. The country has no number.

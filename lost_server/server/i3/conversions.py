@@ -16,6 +16,7 @@ from lost_server.routing.civic.gazetteer import Located
 from lost_server.routing.geocoding import Elsewhere, record_at
 from lost_server.routing.msag import from_msag, to_msag
 from lost_server.routing.router import Router
+from lost_server.server.background import Sideline
 from lost_server.server.i3.replies import (
     NO_ADDRESS_FOUND,
     UNKNOWN_SERVICE,
@@ -23,7 +24,6 @@ from lost_server.server.i3.replies import (
     Refusal,
     one_member,
 )
-from lost_server.server.sideline import Sideline
 from lost_server.wire.document import xml_text
 from lost_server.wire.presence import Subject, read_presence, write_presence
 

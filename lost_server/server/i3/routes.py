@@ -5,10 +5,10 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from lost_server.routing.router import Router
+from lost_server.server.background import Sideline
 from lost_server.server.i3 import conversions
 from lost_server.server.i3.changes import PlannedChanges
 from lost_server.server.i3.replies import Refusal
-from lost_server.server.sideline import Sideline
 
 _Handler = Callable[[web.Request], Awaitable[web.Response]]
 

@@ -4,7 +4,7 @@ from aiohttp import web
 
 from lost_server.model.answers import Answer, Failure, Redirect
 from lost_server.model.errors import Problem
-from lost_server.server.generation import Generation
+from lost_server.server.open_snapshot import Generation
 from lost_server.wire.document import MEDIA_TYPE
 
 

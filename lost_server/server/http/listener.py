@@ -10,11 +10,11 @@ from time import monotonic
 from aiohttp import HttpVersion11, web
 
 from lost_server.model.limits import MAX_BODY_BYTES
-from lost_server.server.connection import Connection, LostResponse
-from lost_server.server.framing import LOST_PATHS
-from lost_server.server.lanes import LARGE_BODY_BYTES, Overloaded
+from lost_server.server.http.connection import Connection, LostResponse
+from lost_server.server.http.framing import LOST_PATHS
+from lost_server.server.http.routes import make_application
 from lost_server.server.logs import Throttle, log
-from lost_server.server.routes import make_application
+from lost_server.server.scheduling import LARGE_BODY_BYTES, Overloaded
 from lost_server.server.service import Service
 
 _IDLE_SECONDS = 75.0  # longer than a proxy keeps an idle connection, so the proxy closes first

@@ -13,9 +13,9 @@ from contextlib import suppress
 from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
-from lost_server.server.pool import Pool
-from lost_server.server.reload import Reloader, Workers
-from lost_server.server.worker import Worker
+from lost_server.server.processes.pool import Pool
+from lost_server.server.processes.worker import Worker
+from lost_server.server.reloading.reloader import Reloader, Workers
 from lost_server.settings.server import ServerSettings
 
 _BACKLOG = 4096

@@ -10,9 +10,15 @@ from typing import Protocol
 from lost_server.index.cache import build_index, source_stamp
 from lost_server.index.store import Index
 from lost_server.model.errors import InputError
-from lost_server.server.fitness import check_servable, delivery_code, losses
 from lost_server.server.logs import configure_logging, log
-from lost_server.server.release import FRESH, Release, Status, credential_files, read_credentials
+from lost_server.server.reloading.holds import check_servable, delivery_code, losses
+from lost_server.server.reloading.snapshot import (
+    FRESH,
+    Release,
+    Status,
+    credential_files,
+    read_credentials,
+)
 from lost_server.settings.document import Settings
 
 _FIXED_AT_START = ("host", "port", "workers", "console")

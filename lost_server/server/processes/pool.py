@@ -11,8 +11,8 @@ from multiprocessing.connection import Connection
 from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
-from lost_server.server.release import FRESH, Release, Status
-from lost_server.server.worker import DRAIN_SECONDS, Worker
+from lost_server.server.processes.worker import DRAIN_SECONDS, Worker
+from lost_server.server.reloading.snapshot import FRESH, Release, Status
 
 _CHECK_SECONDS = 0.1
 _RETRY_SECONDS = 2.0

@@ -6,7 +6,7 @@ Whatever is in any doubt is left to aiohttp's parser.
 import re
 from functools import lru_cache
 
-from lost_server.server.lanes import LARGE_BODY_BYTES
+from lost_server.server.scheduling import LARGE_BODY_BYTES
 
 LOST_PATHS = frozenset({"/lost", "/LoST", "/"})
 

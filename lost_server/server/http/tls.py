@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lost_server.client.tls import CIPHERS, client_context, show, trust
-from lost_server.server.release import Release
+from lost_server.server.reloading.snapshot import Release
 
 
 def contexts(release: Release) -> tuple[ssl.SSLContext | None, ssl.SSLContext]:

@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from lost_server.index.store import Index
 from lost_server.routing.router import Router
 from lost_server.server.events.log import EventLog
+from lost_server.server.http.tls import contexts
 from lost_server.server.metrics import Metrics
 from lost_server.server.recursion import Upstream
-from lost_server.server.release import Release
-from lost_server.server.tls import contexts
+from lost_server.server.reloading.snapshot import Release
 
 
 class Generation:

@@ -16,9 +16,9 @@ import aiohttp
 from lost_server.server.events.jws import Signer
 from lost_server.server.events.posting import LoggingService
 from lost_server.server.events.services import LAST_SECONDS, Order, Report
+from lost_server.server.http.tls import contexts
 from lost_server.server.logs import configure_logging
-from lost_server.server.release import Release
-from lost_server.server.tls import contexts
+from lost_server.server.reloading.snapshot import Release
 
 _NICENESS = 15
 

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from lost_server.index.store import Index
 from lost_server.routing.router import Router
-from lost_server.server.lanes import CostlyLane
+from lost_server.server.scheduling import CostlyLane
 
 D = TypeVar("D")
 T = TypeVar("T")

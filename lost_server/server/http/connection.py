@@ -10,8 +10,8 @@ from typing import cast
 from aiohttp import HttpVersion11, web
 from aiohttp.web_protocol import RequestHandler
 
-from lost_server.server.framing import whole_request_body
-from lost_server.server.lanes import LARGE_BODY_BYTES
+from lost_server.server.http.framing import whole_request_body
+from lost_server.server.scheduling import LARGE_BODY_BYTES
 from lost_server.wire.document import MEDIA_TYPE
 
 Later = Callable[[], Awaitable[bytes]]  # the rest of the work on a request that must wait

@@ -9,11 +9,11 @@ from collections.abc import Coroutine
 from typing import Any
 
 from lost_server.server.events.log import EventLog
-from lost_server.server.generation import Generation
-from lost_server.server.listener import Listener
+from lost_server.server.http.listener import Listener
 from lost_server.server.logs import configure_logging
 from lost_server.server.metrics import Counts, Metrics
-from lost_server.server.release import Release, Status
+from lost_server.server.open_snapshot import Generation
+from lost_server.server.reloading.snapshot import Release, Status
 from lost_server.server.service import Service
 from lost_server.wire.document import thread_is_worn
 

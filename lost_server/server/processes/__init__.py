@@ -1,0 +1,1 @@
+"""The supervisor, and the workers that it starts and replaces."""

@@ -1,0 +1,1 @@
+"""Takes new deliveries and settings into service, or holds them back."""
