@@ -70,12 +70,12 @@ def measure(server: Server, requests: Path, seconds: int, is_posting: bool) -> l
     worker = server.process.pid
     if is_posting:
         wait_for(lambda: counted(server, "service2", "logged"), "the first event")
-    couriers = children(worker, "posting_process") if is_posting else []
-    before = processor_seconds(*couriers)
+    posters = children(worker, "posting_process") if is_posting else []
+    before = processor_seconds(*posters)
     taken = latencies(server.port, requests, STEADY_RATE, seconds)
     if is_posting:
         wait_for(lambda: counted(server, "service2", "logged") > 2 * len(taken), "every event")
-    posting = (processor_seconds(*couriers) - before) / len(taken)
+    posting = (processor_seconds(*posters) - before) / len(taken)
     before, answered = processor_seconds(worker), server.metric(ANSWERED)
     flood = rate(server.url, requests, seconds)()
     each = (processor_seconds(worker) - before) / (server.metric(ANSWERED) - answered)

@@ -1,4 +1,4 @@
-"""Work on the data that is not call routing, and so is kept off the event loop and its lanes."""
+"""Work on the data that is not call routing, and so is kept off the event loop."""
 
 import asyncio
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from lost_server.index.store import Index
 from lost_server.routing.router import Router
-from lost_server.server.scheduling import CostlyLane
+from lost_server.server.scheduling import JobThread
 
 D = TypeVar("D")
 T = TypeVar("T")
@@ -14,34 +14,34 @@ T = TypeVar("T")
 _CHECK_SECONDS = 30
 
 
-class Sideline(Generic[D]):
-    """One thread, started at the first job, with its own router and a desk made from that."""
+class BackgroundRouter(Generic[D]):
+    """One thread, started at the first job, with its own router and the state made from that."""
 
-    def __init__(self, current_router: Callable[[], Router], desk: Callable[[Router], D]) -> None:
+    def __init__(self, current_router: Callable[[], Router], state: Callable[[Router], D]) -> None:
         self._current_router = current_router
-        self._make_desk = desk
-        self._lane: CostlyLane | None = None
+        self._make_state = state
+        self._thread: JobThread | None = None
         self._own: tuple[Router, D] | None = None
 
     async def run(self, job: Callable[[D], T]) -> T:
         """Raises Overloaded."""
-        if self._lane is None:
-            self._lane = CostlyLane()
-            self._let_go_of_old_data(self._lane)
+        if self._thread is None:
+            self._thread = JobThread()
+            self._let_go_of_old_data(self._thread)
         serving = self._current_router()
-        return await self._lane.run(lambda: job(self._desk_for(serving)))
+        return await self._thread.run(lambda: job(self._state_for(serving)))
 
-    def _let_go_of_old_data(self, lane: CostlyLane) -> None:
+    def _let_go_of_old_data(self, thread: JobThread) -> None:
         """An index that is open is not pruned from the cache."""
         serving = self._current_router()
-        lane.submit(lambda: self._close_unless(serving))
-        asyncio.get_running_loop().call_later(_CHECK_SECONDS, self._let_go_of_old_data, lane)
+        thread.submit(lambda: self._close_unless(serving))
+        asyncio.get_running_loop().call_later(_CHECK_SECONDS, self._let_go_of_old_data, thread)
 
-    def _desk_for(self, serving: Router) -> D:
+    def _state_for(self, serving: Router) -> D:
         self._close_unless(serving)
         if self._own is None:
             router = Router(Index(serving.index.path), serving.settings)
-            self._own = router, self._make_desk(router)
+            self._own = router, self._make_state(router)
         return self._own[1]
 
     def _close_unless(self, serving: Router) -> None:

@@ -121,12 +121,12 @@ class Metrics:
     def exposition(self, index: Index, status: Status) -> bytes:
         """Prometheus's text format, summed over all workers."""
         registry = CollectorRegistry()
-        snapshot = _Snapshot(self._counts.totals(), index, status, self._destinations)
-        registry.register(snapshot)
+        collector = _Collector(self._counts.totals(), index, status, self._destinations)
+        registry.register(collector)
         return generate_latest(registry)
 
 
-class _Snapshot:
+class _Collector:
     def __init__(self, totals: list[float], index: Index, status: Status, logs: range) -> None:
         self._totals, self._index, self._status, self._logs = totals, index, status, logs
 

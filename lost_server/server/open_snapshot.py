@@ -1,4 +1,4 @@
-"""A release, opened. A request uses one generation from start to end, so no answer is mixed."""
+"""A snapshot, opened. A request uses one from start to end, so no answer is mixed."""
 
 import time
 from contextlib import ExitStack
@@ -9,23 +9,23 @@ from lost_server.server.events.log import EventLog
 from lost_server.server.http.tls import contexts
 from lost_server.server.metrics import Metrics
 from lost_server.server.recursion import Upstream
-from lost_server.server.reloading.snapshot import Release
+from lost_server.server.reloading.snapshot import Snapshot
 
 
-class Generation:
-    def __init__(self, release: Release, metrics: Metrics, events: EventLog) -> None:
+class OpenSnapshot:
+    def __init__(self, snapshot: Snapshot, metrics: Metrics, events: EventLog) -> None:
         """Slow, so not for the event loop. Raises InputError."""
-        self.release = release
-        self.settings = settings = release.settings
+        self.snapshot = snapshot
+        self.settings = settings = snapshot.settings
         self.name = settings.server.name
         self.validates = settings.server.role != "ecrf"
         self.tamu = settings.i3.tamu
-        self.recorder = events.recorder_for(release)
-        self.tls, asking = contexts(release)
+        self.recorder = events.recorder_for(snapshot)
+        self.tls, asking = contexts(snapshot)
         self.upstream = Upstream(settings, asking, metrics, self.recorder)
         with ExitStack() as opened:
-            # A router belongs to one thread, so the lane for costly work has its own.
-            self.index, costly_index = (_open(release, opened) for _ in range(2))
+            # A router belongs to one thread, so the thread for costly work has its own.
+            self.index, costly_index = (_open(snapshot, opened) for _ in range(2))
             self.router = Router(self.index, settings)
             self.costly_router = Router(costly_index, settings)
             self.router.warm(time.time())
@@ -33,7 +33,7 @@ class Generation:
         self.loaded = time.time()
 
 
-def _open(release: Release, opened: ExitStack) -> Index:
-    index = Index(release.index_path)
+def _open(snapshot: Snapshot, opened: ExitStack) -> Index:
+    index = Index(snapshot.index_path)
     opened.callback(index.close)
     return index

@@ -19,7 +19,7 @@ from lost_server.server.events.recorder import Recorder
 from lost_server.server.i3.replies import UNSPECIFIED_ERROR
 from lost_server.server.logs import Throttle, log
 from lost_server.server.metrics import Metrics
-from lost_server.server.scheduling import LARGE_BODY_BYTES, CostlyLane
+from lost_server.server.scheduling import LARGE_BODY_BYTES, JobThread
 from lost_server.settings.document import Settings
 from lost_server.wire.relay import forward_request, relay_response
 from lost_server.wire.requests import MAX_HOPS
@@ -66,17 +66,17 @@ class Upstream:
             return None
 
     async def ask(
-        self, target: str, query: Query, body: bytes, path: tuple[str, ...], lane: CostlyLane
+        self, target: str, query: Query, body: bytes, path: tuple[str, ...], costly: JobThread
     ) -> tuple[Answer, bytes]:
         """The final answer and its document, after any redirects. Raises LostError."""
         deadline = asyncio.get_running_loop().time() + self._settings.timeout
         while True:
             _check_for_loop(target, path)
             forward = partial(forward_request, body, path)
-            request = forward() if len(body) <= LARGE_BODY_BYTES else await lane.run(forward)
+            request = forward() if len(body) <= LARGE_BODY_BYTES else await costly.run(forward)
             try:
                 answer, document = await self._ask_one(
-                    target.lower(), query, request, lane, deadline
+                    target.lower(), query, request, costly, deadline
                 )
             except LostError as error:
                 raise self._failed(target, error) from None
@@ -90,7 +90,7 @@ class Upstream:
         name: str,
         query: Query,
         request: bytes,
-        lane: CostlyLane,
+        costly: JobThread,
         deadline: float,
     ) -> tuple[Answer, bytes]:
         # Counted for each server, so that one that hangs cannot use up the others' share.
@@ -106,7 +106,7 @@ class Upstream:
                     urls = await self._directory.urls(name, tag)
             except TimeoutError:
                 raise LostError(Problem.SERVER_TIMEOUT, "DNS gave no answer in time.") from None
-            attempt = partial(self._exchange, query, request, lane)
+            attempt = partial(self._exchange, query, request, costly)
             return await self._failover.first(urls, attempt, deadline)
         finally:
             self._in_flight[name] -= 1
@@ -114,7 +114,7 @@ class Upstream:
                 del self._in_flight[name]
 
     async def _exchange(
-        self, query: Query, request: bytes, lane: CostlyLane, url: str
+        self, query: Query, request: bytes, costly: JobThread, url: str
     ) -> tuple[Answer, bytes]:
         """Every request to another server goes out here, and its reply comes in."""
         if exchange := self._recorder and self._recorder.outgoing(request, url):
@@ -126,7 +126,7 @@ class Upstream:
             reply.check_status()
             relay = partial(relay_response, body, query)
             is_small = len(body) <= LARGE_BODY_BYTES
-            relayed = relay() if is_small else await asyncio.wrap_future(lane.submit(relay))
+            relayed = relay() if is_small else await asyncio.wrap_future(costly.submit(relay))
             return relayed
         except InputError as error:
             raise LostError(Problem.SERVER_ERROR, str(error)) from None

@@ -82,7 +82,7 @@ def is_large(answer: Answer) -> bool:
     return vertices > _LARGE_BOUNDARY_VERTICES
 
 
-class CostlyLane:
+class JobThread:
     """One thread that takes large shapes and documents in turn, behind a short queue."""
 
     def __init__(self) -> None:
@@ -125,7 +125,7 @@ class CostlyLane:
                 future.set_exception(error)
 
 
-class ValidationLane:
+class ValidationQueue:
     """Gives validations a slice of each turn of the event loop. Calls get all the rest.
 
     A validation runs at once while the slice lasts, so without a flood none ever waits.
@@ -139,7 +139,7 @@ class ValidationLane:
         return self._spent < _TURN_SECONDS
 
     def run(self, job: Callable[..., T], *arguments: object) -> T:
-        """For when the lane is free."""
+        """For when the queue is free."""
         if not self._spent:
             asyncio.get_running_loop().call_soon(self._next_turn)
         started = perf_counter()
@@ -149,7 +149,7 @@ class ValidationLane:
             self._spent += perf_counter() - started
 
     async def queue(self, job: Callable[[], T], most: int) -> T:
-        """For when the lane is not free."""
+        """For when the queue is not free."""
         if len(self._waiting) >= most:
             raise Overloaded("validations", "Too many validations are waiting.")
         future: asyncio.Future[T] = asyncio.get_running_loop().create_future()

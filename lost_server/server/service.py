@@ -21,13 +21,13 @@ from lost_server.server.http.connection import Connection, Later
 from lost_server.server.i3 import tamu
 from lost_server.server.logs import Throttle, log
 from lost_server.server.metrics import Metrics
-from lost_server.server.open_snapshot import Generation
+from lost_server.server.open_snapshot import OpenSnapshot
 from lost_server.server.reloading.snapshot import FRESH
 from lost_server.server.scheduling import (
     LARGE_BODY_BYTES,
-    CostlyLane,
+    JobThread,
     Overloaded,
-    ValidationLane,
+    ValidationQueue,
     is_costly,
     is_large,
 )
@@ -35,7 +35,7 @@ from lost_server.wire.relay import MAX_ROUTING_BYTES
 from lost_server.wire.requests import read_query
 from lost_server.wire.responses import write_answer
 
-# Beyond the wait for upstream servers, no request holds a generation this long.
+# Beyond the wait for upstream servers, no request holds a snapshot this long.
 _RETIREMENT_SECONDS = 15
 
 _NOT_VALIDATED = Notice(
@@ -47,14 +47,14 @@ def _is_validation(query: Query) -> TypeGuard[FindService]:
     return type(query) is FindService and query.validate and type(query.location) is CivicAddress
 
 
-def _is_costly(query: Query, generation: Generation) -> bool:
+def _is_costly(query: Query, serving: OpenSnapshot) -> bool:
     if isinstance(query, (FindService, ListServicesByLocation)):
-        return is_costly(query.location, generation.router)
+        return is_costly(query.location, serving.router)
     return isinstance(query, GetServiceBoundary)
 
 
-def _in_role(generation: Generation, router: Router, query: Query) -> Answer:
-    if generation.validates or not _is_validation(query):
+def _in_role(serving: OpenSnapshot, router: Router, query: Query) -> Answer:
+    if serving.validates or not _is_validation(query):
         return router.answer(query, time())
     answer = router.answer(query._replace(validate=False), time())
     if isinstance(answer, Found):
@@ -65,27 +65,27 @@ def _in_role(generation: Generation, router: Router, query: Query) -> Answer:
 class Service:
     """One worker's state. All of it belongs to the event loop."""
 
-    def __init__(self, generation: Generation, metrics: Metrics) -> None:
-        self.generation = generation
+    def __init__(self, serving: OpenSnapshot, metrics: Metrics) -> None:
+        self.serving = serving
         self.metrics = metrics
         self.status = FRESH
         self.draining = False
-        self._costly = CostlyLane()
-        self._validations = ValidationLane()
+        self._costly = JobThread()
+        self._validations = ValidationQueue()
         self._throttle = Throttle()
         self._retiring: set[asyncio.Task[None]] = set()
 
     def current_router(self) -> Router:
         """For use on the event loop only, and not to be kept: a reload replaces it."""
-        return self.generation.router
+        return self.serving.router
 
-    def swap(self, generation: Generation) -> None:
-        old, self.generation = self.generation, generation
+    def swap(self, serving: OpenSnapshot) -> None:
+        old, self.serving = self.serving, serving
         task = asyncio.create_task(self._retire(old))
         self._retiring.add(task)
         task.add_done_callback(self._retiring.discard)
 
-    async def _retire(self, old: Generation) -> None:
+    async def _retire(self, old: OpenSnapshot) -> None:
         try:
             await asyncio.sleep(_RETIREMENT_SECONDS + old.settings.upstream.timeout)
         finally:
@@ -96,20 +96,20 @@ class Service:
         for task in self._retiring:
             task.cancel()
         await asyncio.gather(*self._retiring, return_exceptions=True)
-        await self.generation.upstream.close()
+        await self.serving.upstream.close()
 
     def respond(self, body: bytes, connection: Connection) -> bytes | Later:
         """Every LoST request comes through here. Most are answered with no wait, and no task."""
         started = perf_counter()
-        generation = self.generation
-        exchange = generation.recorder.incoming(body, connection) if generation.recorder else None
+        serving = self.serving
+        exchange = serving.recorder.incoming(body, connection) if serving.recorder else None
         query = answer = None
         try:
             if len(body) <= LARGE_BODY_BYTES:
                 query = read_query(body)
                 if exchange:
                     exchange.asked(query)
-                answer = self._answer_now(query, generation)
+                answer = self._answer_now(query, serving)
             is_small = type(query) is FindService and not query.boundary_by_value
             if is_small and isinstance(answer, (Found, Failure)):
                 response = write_answer(answer)
@@ -118,15 +118,15 @@ class Service:
                     exchange.answered(response)
                 return response
         except Exception as error:
-            answer = self._failure(error, generation)
-        return partial(self._finish, body, query, answer, generation, exchange, started)
+            answer = self._failure(error, serving)
+        return partial(self._finish, body, query, answer, serving, exchange, started)
 
     async def _finish(
         self,
         body: bytes,
         query: Query | None,
         answer: Answer | None,
-        generation: Generation,
+        serving: OpenSnapshot,
         exchange: Exchange | None,
         started: float,
     ) -> bytes:
@@ -137,51 +137,51 @@ class Service:
                     query = await self._costly.run(partial(read_query, body))
                     if exchange:
                         exchange.asked(query)
-                answer = await self._answer(query, generation)
+                answer = await self._answer(query, serving)
             if query is None:
                 response = write_answer(answer)
             elif type(answer) is Redirect:
-                answer, response = await self._refer(query, answer, body, generation)
+                answer, response = await self._refer(query, answer, body, serving)
             else:
-                response = await self._write(query, answer, generation)
+                response = await self._write(query, answer, serving)
         except Overloaded:
             if exchange:
                 exchange.failed(503)
             raise
         except Exception as error:
-            answer = self._failure(error, generation)
+            answer = self._failure(error, serving)
             response = write_answer(answer)
         self.metrics.answered(query, answer, perf_counter() - started)
         if exchange:
             exchange.answered(response)
-        if generation.tamu:
-            await tamu.raise_status(answer, response, generation)
+        if serving.tamu:
+            await tamu.raise_status(answer, response, serving)
         return response
 
-    def _answer_now(self, query: Query, generation: Generation) -> Answer | None:
-        """None for a query that must wait its turn in a lane."""
+    def _answer_now(self, query: Query, serving: OpenSnapshot) -> Answer | None:
+        """None for a query that must wait its turn."""
         if type(query) is FindService and type(query.location) is Point:
-            return generation.router.answer(query, time())
-        if _is_costly(query, generation):
+            return serving.router.answer(query, time())
+        if _is_costly(query, serving):
             return None
         if not _is_validation(query):
-            return generation.router.answer(query, time())
-        if not generation.validates:
-            return _in_role(generation, generation.router, query)
+            return serving.router.answer(query, time())
+        if not serving.validates:
+            return _in_role(serving, serving.router, query)
         if self._validations.is_free():
-            return self._validations.run(generation.router.answer, query, time())
+            return self._validations.run(serving.router.answer, query, time())
         return None
 
-    async def _answer(self, query: Query, generation: Generation) -> Answer:
-        if answer := self._answer_now(query, generation):
+    async def _answer(self, query: Query, serving: OpenSnapshot) -> Answer:
+        if answer := self._answer_now(query, serving):
             return answer
-        if _is_costly(query, generation):
-            router = generation.costly_router
-            return await self._costly.run(partial(_in_role, generation, router, query))
-        most = generation.settings.server.max_connections // 2 + 1  # leave room for calls
-        return await self._validations.queue(partial(generation.router.answer, query, time()), most)
+        if _is_costly(query, serving):
+            router = serving.costly_router
+            return await self._costly.run(partial(_in_role, serving, router, query))
+        most = serving.settings.server.max_connections // 2 + 1  # leave room for calls
+        return await self._validations.queue(partial(serving.router.answer, query, time()), most)
 
-    async def _write(self, query: Query, answer: Answer, generation: Generation) -> bytes:
+    async def _write(self, query: Query, answer: Answer, serving: OpenSnapshot) -> bytes:
         if not is_large(answer):
             return write_answer(answer)
         if not isinstance(query, FindService):
@@ -194,17 +194,17 @@ class Service:
             pass
         # The route matters more than the boundary, which is only a preference.
         query = query._replace(boundary_by_value=False)
-        return write_answer(await self._answer(query, generation))
+        return write_answer(await self._answer(query, serving))
 
     async def _refer(
-        self, query: Query, redirect: Redirect, body: bytes, generation: Generation
+        self, query: Query, redirect: Redirect, body: bytes, serving: OpenSnapshot
     ) -> tuple[Answer, bytes]:
         """Another server answers here: ask it or name it, as the client wishes."""
         if not (isinstance(query, FindService | ListServicesByLocation) and query.recursive):
             return redirect, write_answer(redirect)
-        path = (*query.path, generation.name)
+        path = (*query.path, serving.name)
         try:
-            answer, response = await generation.upstream.ask(
+            answer, response = await serving.upstream.ask(
                 redirect.target, query, body, path, self._costly
             )
         except LostError:
@@ -217,10 +217,10 @@ class Service:
                 return answer, response
         return redirect.fallback, write_answer(redirect.fallback)
 
-    def _failure(self, error: Exception, generation: Generation) -> Failure:
+    def _failure(self, error: Exception, serving: OpenSnapshot) -> Failure:
         if isinstance(error, LostError):
-            return Failure(error.name, error.message, generation.name, error.unsupported_profiles)
+            return Failure(error.name, error.message, serving.name, error.unsupported_profiles)
         if self._throttle.ready():
             log.error("A request could not be answered.", exc_info=error)
         message = f"The server failed with {type(error).__name__}. Its log has the details."
-        return Failure(Problem.INTERNAL_ERROR, message, generation.name)
+        return Failure(Problem.INTERNAL_ERROR, message, serving.name)

@@ -12,7 +12,7 @@ import pytest
 
 from lost_server.model.errors import InputError
 from lost_server.model.queries import CallIds, FindService, ListServices
-from lost_server.server.events.file import FileOutlet, check_file
+from lost_server.server.events.file import FileQueue, check_file
 from lost_server.settings.load import load_settings
 from lost_server.wire.requests import write_query
 from tests.i3.events import QUERY, RESPONSE, STATE, counted, events_in, lost_events
@@ -205,21 +205,21 @@ def test_a_stuck_disk_costs_a_bounded_queue_and_the_rest_is_counted(tmp_path):
         def logged(self, destination, result, events):
             results[result] += events
 
-    class Stuck(FileOutlet):
+    class Stuck(FileQueue):
         def _deliver(self, lines):
             unstuck.wait()
             super()._deliver(lines)
 
-    outlet = Stuck(Tally())
-    outlet.path, outlet.most_bytes = tmp_path / "log", 100
-    outlet.start()
+    queue = Stuck(Tally())
+    queue.path, queue.most_bytes = tmp_path / "log", 100
+    queue.start()
     for number in range(1000):
-        outlet.offer(b"%09d\n" % number)
+        queue.offer(b"%09d\n" % number)
     assert results == {"dropped": 990}
     unstuck.set()
-    outlet.close()
-    outlet.join(120)
-    assert outlet.path.read_bytes() == b"".join(b"%09d\n" % number for number in range(10))
+    queue.close()
+    queue.join(120)
+    assert queue.path.read_bytes() == b"".join(b"%09d\n" % number for number in range(10))
     assert results == {"logged": 10, "dropped": 990}
 
 

@@ -14,7 +14,7 @@ from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import FindService, GetServiceBoundary
 from lost_server.model.services import POLICE
 from lost_server.model.shapes import Circle, Polygon
-from lost_server.server.scheduling import CostlyLane, Overloaded, ValidationLane, is_costly
+from lost_server.server.scheduling import JobThread, Overloaded, ValidationQueue, is_costly
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer
 from tests.server.towns import WEST, configure, disc, large_police, town, uri
@@ -137,7 +137,7 @@ def test_responses_that_nobody_reads_are_bounded(server):
 
 
 def test_made_up_names_do_not_stop_the_server(server):
-    for batch in range(30):  # enough to wear out a thread, on the loop and in the costly lane
+    for batch in range(30):  # enough to wear out a thread, on the loop and in the costly thread
         for count in (1000, 3000):
             names = "".join(f"<n{batch}x{n}/>" for n in range(count)).encode()
             body = CALL.replace(b"</findService>", names + b"</findService>")
@@ -184,18 +184,18 @@ def test_connections_are_bounded_but_idle_ones_make_way(tmp_path):
 
 def test_calls_pass_while_costly_work_waits_and_its_excess_is_refused():
     async def scene():
-        lane, started, finish = CostlyLane(), threading.Event(), threading.Event()
-        first = asyncio.ensure_future(lane.run(lambda: started.set() or finish.wait(PATIENCE)))
+        queue, started, finish = JobThread(), threading.Event(), threading.Event()
+        first = asyncio.ensure_future(queue.run(lambda: started.set() or finish.wait(PATIENCE)))
         while not started.is_set():  # the loop goes on turning
             await asyncio.sleep(0.001)
-        waiting = [asyncio.ensure_future(lane.run(int)) for _ in range(64)]
+        waiting = [asyncio.ensure_future(queue.run(int)) for _ in range(64)]
         await asyncio.sleep(0)
         with pytest.raises(Overloaded):
-            await lane.run(int)
+            await queue.run(int)
         finish.set()
         assert await first
         await asyncio.gather(*waiting, return_exceptions=True)
-        assert await lane.run(int) == 0
+        assert await queue.run(int) == 0
 
     asyncio.run(scene())
 
@@ -226,10 +226,10 @@ def test_a_call_waits_for_one_slow_validation_and_not_for_the_flood():
         done.append("call")
 
     async def scene():
-        lane = ValidationLane()
+        queue = ValidationQueue()
 
         async def ask():
-            return lane.run(validate) if lane.is_free() else await lane.queue(validate, 20)
+            return queue.run(validate) if queue.is_free() else await queue.queue(validate, 20)
 
         return await asyncio.gather(*(ask() for _ in range(30)), call(), return_exceptions=True)
 

@@ -60,7 +60,7 @@ def command(
             reloader = Reloader(
                 lambda: _settings(paths, flags), lambda: settings_files(paths), report
             )
-        settings, example = reloader.release.settings, reloader.index.example
+        settings, example = reloader.snapshot.settings, reloader.index.example
         print_summary(reloader.index)
         check_servable(reloader.index, settings)
         serve(listening, reloader, lambda: _announce(listening, settings.server, example))

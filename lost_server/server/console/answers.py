@@ -35,7 +35,7 @@ _LAST_DAY = parse_time("9999-12-30")
 _COUNTED = {"boundaries": "boundaries", "roads": "roads", "addresses": "address points"}
 
 
-class Desk:
+class Answers:
     def __init__(self, router: Router) -> None:
         self._index = router.index
         self._router = router

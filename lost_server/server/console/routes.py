@@ -10,8 +10,8 @@ from xstatic.pkg import leaflet
 
 from lost_server.model.errors import InputError, LostError
 from lost_server.routing.router import Router
-from lost_server.server.background import Sideline
-from lost_server.server.console.answers import Desk
+from lost_server.server.background import BackgroundRouter
+from lost_server.server.console.answers import Answers
 from lost_server.server.scheduling import Overloaded
 
 _PAGE = Path(__file__).parent / "page"
@@ -32,20 +32,20 @@ _HEADERS = {
 }
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
-_Job = Callable[[Desk, Mapping[str, str]], dict[str, Any]]
+_Job = Callable[[Answers, Mapping[str, str]], dict[str, Any]]
 
 
 def add_routes(app: web.Application, current_router: Callable[[], Router]) -> None:
     """Takes GET / and everything under /console/."""
-    sideline = Sideline(current_router, Desk)
+    background = BackgroundRouter(current_router, Answers)
     app.router.add_get("/", _file(_PAGE / "index.html"))
     libraries = (Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css"))
     for path in (*libraries, *_PAGE.iterdir()):
         if path.suffix in _MEDIA_TYPES.keys() - {".html"}:
             app.router.add_get(f"/console/{path.name}", _file(path))
-    app.router.add_get("/console/about", _handler(sideline, Desk.about))
-    app.router.add_get("/console/map", _handler(sideline, Desk.map))
-    app.router.add_post("/console/ask", _handler(sideline, Desk.ask))
+    app.router.add_get("/console/about", _handler(background, Answers.about))
+    app.router.add_get("/console/map", _handler(background, Answers.map))
+    app.router.add_post("/console/ask", _handler(background, Answers.ask))
 
 
 def _file(path: Path) -> _Handler:
@@ -57,18 +57,18 @@ def _file(path: Path) -> _Handler:
     return handle
 
 
-def _handler(sideline: Sideline[Desk], job: _Job) -> _Handler:
+def _handler(background: BackgroundRouter[Answers], job: _Job) -> _Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
         body, query = await request.read(), dict(request.query)
 
-        def work(desk: Desk) -> bytes:
+        def work(answers: Answers) -> bytes:
             if request.transport is None:  # the map has moved on
                 return b"{}"
-            result = job(desk, _fields(body) if body else query)
+            result = job(answers, _fields(body) if body else query)
             return json.dumps(result, separators=(",", ":"), allow_nan=False).encode()
 
         try:
-            content = await sideline.run(work)
+            content = await background.run(work)
         except (InputError, LostError) as error:
             return web.json_response({"error": str(error)}, status=400, headers=_HEADERS)
         except Overloaded:

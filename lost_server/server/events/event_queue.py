@@ -11,7 +11,7 @@ _RETRY_SECONDS = 1.0
 _BATCH_BYTES = 1 << 20
 
 
-class Outlet(ABC):
+class EventQueue(ABC):
     def __init__(self, name: str) -> None:
         self.most_bytes = 0.0
         self._name = name

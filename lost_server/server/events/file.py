@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lost_server.model.errors import InputError
-from lost_server.server.events.event_queue import Outlet
+from lost_server.server.events.event_queue import EventQueue
 from lost_server.server.metrics import LOG_FILE, Metrics
 from lost_server.server.reloading.snapshot import credential_files
 from lost_server.settings.document import Settings
@@ -17,7 +17,7 @@ from lost_server.settings.document import Settings
 _FLAGS = os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
-class FileOutlet(Outlet):
+class FileQueue(EventQueue):
     """Opens the file for each batch, so it can be renamed, removed or emptied at any time."""
 
     def __init__(self, metrics: Metrics) -> None:

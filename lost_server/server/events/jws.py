@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed448 import Ed448PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, load_pem_private_key
 
 from lost_server.model.errors import InputError
-from lost_server.server.reloading.snapshot import Release
+from lost_server.server.reloading.snapshot import Snapshot
 
 SIGNED, UNSIGNED = "EdDSA", "none"
 
@@ -22,9 +22,9 @@ _REMEMBERED_BYTES = 8192
 
 
 class Signer:
-    def __init__(self, release: Release) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         """Raises InputError."""
-        settings, files = release.settings.log, release.credentials
+        settings, files = snapshot.settings.log, snapshot.credentials
         self._headers = {UNSIGNED: _header(alg=UNSIGNED)}
         if settings.signing_key and settings.certificate:
             self._key = _read_key(settings.signing_key, files[settings.signing_key])

@@ -3,12 +3,12 @@
 import time
 
 from lost_server.index.store import Index
-from lost_server.server.events.event_queue import Outlet
-from lost_server.server.events.file import FileOutlet, check_file
+from lost_server.server.events.event_queue import EventQueue
+from lost_server.server.events.file import FileQueue, check_file
 from lost_server.server.events.recorder import Recorder
-from lost_server.server.events.services import LAST_SECONDS, ServicesOutlet
+from lost_server.server.events.services import LAST_SECONDS, ServicesQueue
 from lost_server.server.metrics import Metrics
-from lost_server.server.reloading.snapshot import Release, Status
+from lost_server.server.reloading.snapshot import Snapshot, Status
 
 
 class EventLog:
@@ -16,45 +16,45 @@ class EventLog:
         """Of several workers only one `announces` data loads, so that each is logged once."""
         self._metrics = metrics
         self._announces = announces
-        self._file: FileOutlet | None = None
-        self._services: ServicesOutlet | None = None
-        self._outlets: list[Outlet] = []
+        self._file: FileQueue | None = None
+        self._services: ServicesQueue | None = None
+        self._queues: list[EventQueue] = []
         self._recorder: Recorder | None = None
         self._dataset = self._problem = ""
 
-    def recorder_for(self, release: Release) -> Recorder | None:
+    def recorder_for(self, snapshot: Snapshot) -> Recorder | None:
         """None if it logs nothing. It is of use after `take`. Raises InputError."""
-        settings = release.settings.log
+        settings = snapshot.settings.log
         if settings.signing_key:
             from lost_server.server.events.jws import Signer
 
-            Signer(release)
+            Signer(snapshot)
         if settings.file:
-            check_file(settings.file, release.settings)
+            check_file(settings.file, snapshot.settings)
         return (
-            Recorder(release.settings, self._emit) if settings.file or settings.services else None
+            Recorder(snapshot.settings, self._emit) if settings.file or settings.services else None
         )
 
-    def take(self, release: Release, recorder: Recorder | None, index: Index) -> None:
-        """Log as this release says from now on. For the event loop."""
-        settings = release.settings.log
+    def take(self, snapshot: Snapshot, recorder: Recorder | None, index: Index) -> None:
+        """Log as this snapshot says from now on. For the event loop."""
+        settings = snapshot.settings.log
         if settings.file:
-            self._file = self._file or FileOutlet(self._metrics)
+            self._file = self._file or FileQueue(self._metrics)
             self._file.path = settings.file
         else:
             self._file = None
         if settings.services:
-            self._services = self._services or ServicesOutlet(self._metrics, release)
-            self._services.release = release
+            self._services = self._services or ServicesQueue(self._metrics, snapshot)
+            self._services.snapshot = snapshot
         else:
             self._services = None
-        old, self._outlets = self._outlets, [each for each in (self._file, self._services) if each]
-        for outlet in self._outlets:
-            outlet.most_bytes = settings.queue_megabytes * 1e6
-            if outlet not in old:
-                outlet.start()
-        for outlet in set(old) - set(self._outlets):
-            outlet.close()
+        old, self._queues = self._queues, [each for each in (self._file, self._services) if each]
+        for queue in self._queues:
+            queue.most_bytes = settings.queue_megabytes * 1e6
+            if queue not in old:
+                queue.start()
+        for queue in set(old) - set(self._queues):
+            queue.close()
         self._metrics.log_destinations(bool(settings.file), len(settings.services))
         self._recorder = recorder
         if recorder and index.digest != self._dataset:
@@ -71,15 +71,15 @@ class EventLog:
     def close(self) -> None:
         """Blocks while what is queued gets its last chance."""
         deadline = time.monotonic() + LAST_SECONDS + 1.5
-        for outlet in self._outlets:
-            outlet.close()
-        for outlet in self._outlets:
-            outlet.join(deadline - time.monotonic())
+        for queue in self._queues:
+            queue.close()
+        for queue in self._queues:
+            queue.join(deadline - time.monotonic())
 
     def _announce(self, reason: str) -> None:
         if self._recorder and self._announces:
             self._recorder.data_state(reason)
 
     def _emit(self, line: bytes) -> None:
-        for outlet in self._outlets:
-            outlet.offer(line)
+        for queue in self._queues:
+            queue.offer(line)

@@ -18,7 +18,7 @@ from lost_server.server.events.posting import LoggingService
 from lost_server.server.events.services import LAST_SECONDS, Order, Report
 from lost_server.server.http.tls import contexts
 from lost_server.server.logs import configure_logging
-from lost_server.server.reloading.snapshot import Release
+from lost_server.server.reloading.snapshot import Snapshot
 
 _NICENESS = 15
 
@@ -29,8 +29,8 @@ async def _obey(session: aiohttp.ClientSession) -> None:
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             order: Order = await asyncio.to_thread(pickle.load, sys.stdin.buffer)
-            if order.release:
-                services = _configured(services, order.release, session)
+            if order.snapshot:
+                services = _configured(services, order.snapshot, session)
             reports = []
             for service in services.values():
                 service.offer(order.lines)
@@ -47,12 +47,12 @@ async def _obey(session: aiohttp.ClientSession) -> None:
 
 
 def _configured(
-    old: dict[str, LoggingService], release: Release, session: aiohttp.ClientSession
+    old: dict[str, LoggingService], snapshot: Snapshot, session: aiohttp.ClientSession
 ) -> dict[str, LoggingService]:
     """A service that stays in the settings keeps its queue."""
-    settings = release.settings.log
+    settings = snapshot.settings.log
     configure_logging(settings.format)
-    signer, (_, tls) = Signer(release), contexts(release)
+    signer, (_, tls) = Signer(snapshot), contexts(snapshot)
     new = {url: old.get(url) or LoggingService(url, session) for url in settings.services}
     for service in new.values():
         service.configure(signer, tls, settings.queue_megabytes * 1e6)

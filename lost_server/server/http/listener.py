@@ -86,7 +86,7 @@ class Listener:
 
     def _admit(self, client: socket.socket) -> None:
         client.setblocking(False)
-        most = self._service.generation.settings.server.max_connections
+        most = self._service.serving.settings.server.max_connections
         if len(self._connections) + len(self._opening) >= most and not self._close_an_idle_one():
             self._turn_away(client)
             return
@@ -110,18 +110,18 @@ class Listener:
     def _turn_away(self, client: socket.socket) -> None:
         self._refused("connections")
         with client, suppress(OSError):
-            if self._service.generation.tls is None:
+            if self._service.serving.tls is None:
                 client.send(_TOO_MANY_CONNECTIONS)
                 client.recv(LARGE_BODY_BYTES)  # or closing would reset, and lose what we sent
 
     async def _open(self, client: socket.socket) -> None:
-        generation = self._service.generation
-        timeout = generation.settings.server.client_timeout if generation.tls else None
+        serving = self._service.serving
+        timeout = serving.settings.server.client_timeout if serving.tls else None
         try:
             await asyncio.get_running_loop().connect_accepted_socket(
                 lambda: Connection(self._server, self._connections, self._service.respond),
                 client,
-                ssl=generation.tls,
+                ssl=serving.tls,
                 ssl_handshake_timeout=timeout,
             )
         except OSError as error:
@@ -132,7 +132,7 @@ class Listener:
 
     async def _sweep(self) -> None:
         while True:
-            timeout = self._service.generation.settings.server.client_timeout
+            timeout = self._service.serving.settings.server.client_timeout
             await asyncio.sleep(min(0.5, timeout / 4))
             now = monotonic()
             for connection in [c for c in self._connections if now > c.since + timeout]:

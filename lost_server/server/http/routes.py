@@ -22,7 +22,7 @@ def make_application(service: Service, address: str) -> web.Application:
         return web.json_response(_health(service), status=status, headers=_NO_CACHE)
 
     async def metrics(request: web.Request) -> web.Response:
-        body = service.metrics.exposition(service.generation.index, service.status)
+        body = service.metrics.exposition(service.serving.index, service.status)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def explain_lost(request: web.Request) -> web.Response:
@@ -35,7 +35,7 @@ def make_application(service: Service, address: str) -> web.Application:
     app.router.add_get("/lost", explain_lost)
     app.router.add_get("/LoST", explain_lost)
     i3.add_routes(app, service.current_router)
-    if has_console(service.generation.settings.server.console, address):
+    if has_console(service.serving.settings.server.console, address):
         add_routes(app, service.current_router)
     return app
 
@@ -46,15 +46,15 @@ def has_console(setting: bool | None, address: str) -> bool:
 
 
 def _health(service: Service) -> dict[str, object]:
-    generation, status = service.generation, service.status
+    serving, status = service.serving, service.status
     return {
         "status": "draining" if service.draining else "stale" if status.problem else "ok",
-        "dataset": generation.index.digest,
-        "counts": generation.index.counts,
-        "name": generation.name,
-        "role": generation.settings.server.role,
-        "built": format_time(generation.index.built // 1),
-        "loaded": format_time(generation.loaded // 1),
+        "dataset": serving.index.digest,
+        "counts": serving.index.counts,
+        "name": serving.name,
+        "role": serving.settings.server.role,
+        "built": format_time(serving.index.built // 1),
+        "loaded": format_time(serving.loaded // 1),
         "problem": status.problem or None,
         "held": status.held or None,
         "restart_needed": status.restart_needed,

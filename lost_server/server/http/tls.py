@@ -1,4 +1,4 @@
-"""The TLS contexts of a release."""
+"""The TLS contexts of a snapshot."""
 
 import ssl
 import tempfile
@@ -7,13 +7,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lost_server.client.tls import CIPHERS, client_context, show, trust
-from lost_server.server.reloading.snapshot import Release
+from lost_server.server.reloading.snapshot import Snapshot
 
 
-def contexts(release: Release) -> tuple[ssl.SSLContext | None, ssl.SSLContext]:
+def contexts(snapshot: Snapshot) -> tuple[ssl.SSLContext | None, ssl.SSLContext]:
     """For our clients, if TLS is on, and for upstream servers. Raises InputError."""
-    tls, upstream = release.settings.server.tls, release.settings.upstream
-    with _as_released(release.credentials) as files:
+    tls, upstream = snapshot.settings.server.tls, snapshot.settings.upstream
+    with _as_released(snapshot.credentials) as files:
         paths = (upstream.ca, upstream.certificate, upstream.key)
         asking = client_context(*(files[path] if path else None for path in paths))
         asking.set_ciphers(CIPHERS)

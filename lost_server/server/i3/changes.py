@@ -10,7 +10,7 @@ from lost_server.model.civic import ELEMENT, NAMESPACES
 from lost_server.model.times import format_time
 from lost_server.routing.planned import ID_FORM, Plan, kept_since
 from lost_server.routing.router import Router
-from lost_server.server.background import Sideline
+from lost_server.server.background import BackgroundRouter
 from lost_server.server.i3.replies import Refusal
 from lost_server.wire.document import quoted
 
@@ -21,7 +21,7 @@ _WORK_SECONDS = _REST_SECONDS = 0.0005
 
 class PlannedChanges:
     def __init__(self, current_router: Callable[[], Router]) -> None:
-        self._sideline = Sideline(current_router, _Desk)
+        self._background = BackgroundRouter(current_router, _ChangeSets)
 
     async def poll(self, request: web.Request) -> web.Response:
         last_seen = _set_id(request)
@@ -31,12 +31,12 @@ class PlannedChanges:
                 f"changeSetId {quoted(last_seen)} was not given out here. Poll without it for "
                 "the whole list.",
             )
-        return web.json_response(text=await self._sideline.run(lambda desk: desk.poll(last_seen)))
+        return web.json_response(text=await self._background.run(lambda sets: sets.poll(last_seen)))
 
     async def change_set(self, request: web.Request) -> web.Response:
         if not (set_id := _set_id(request)):
             raise Refusal(400, "Give changeSetId, one of the ids that PlannedChangePoll lists.")
-        return web.json_response(await self._sideline.run(lambda desk: desk.change_set(set_id)))
+        return web.json_response(await self._background.run(lambda sets: sets.change_set(set_id)))
 
 
 def _set_id(request: web.Request) -> str:
@@ -44,7 +44,7 @@ def _set_id(request: web.Request) -> str:
     return next(given, "").strip()
 
 
-class _Desk:
+class _ChangeSets:
     def __init__(self, router: Router) -> None:
         self._index = router.index
         self._tamu = router.settings.i3.tamu

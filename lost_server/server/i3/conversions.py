@@ -16,7 +16,7 @@ from lost_server.routing.civic.gazetteer import Located
 from lost_server.routing.geocoding import Elsewhere, record_at
 from lost_server.routing.msag import from_msag, to_msag
 from lost_server.routing.router import Router
-from lost_server.server.background import Sideline
+from lost_server.server.background import BackgroundRouter
 from lost_server.server.i3.replies import (
     NO_ADDRESS_FOUND,
     UNKNOWN_SERVICE,
@@ -85,7 +85,7 @@ MSAG = {
 
 
 def handler(
-    conversion: Conversion, sideline: Sideline[Router]
+    conversion: Conversion, background: BackgroundRouter[Router]
 ) -> Callable[[web.Request], Awaitable[web.Response]]:
     async def handle(request: web.Request) -> web.Response:
         body = await _read(request)
@@ -101,7 +101,7 @@ def handler(
             except Elsewhere as error:
                 raise _referral(error.server, router, path) from None
 
-        value = await sideline.run(job)
+        value = await background.run(job)
         accept = request.headers.get("Accept", "")
         return one_member(
             accept, conversion.schema, conversion.member, value, conversion.media_type

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from lost_server.routing.router import Router
-from lost_server.server.background import Sideline
+from lost_server.server.background import BackgroundRouter
 from lost_server.server.i3 import conversions
 from lost_server.server.i3.changes import PlannedChanges
 from lost_server.server.i3.replies import Refusal
@@ -40,14 +40,14 @@ def add_routes(app: web.Application, current_router: Callable[[], Router]) -> No
         add("GET", f"/LoST/v1/{name}", handler, "planned_changes")
         add("GET", f"/{name}", handler, "planned_changes", "tamu")
 
-    sideline = Sideline(current_router, lambda router: router)
+    background = BackgroundRouter(current_router, lambda router: router)
     for base, switch, entry_points in (
         ("/Gcs", "geocode", conversions.GEOCODING),
         ("/Mcs", "msag", conversions.MSAG),
     ):
         add("GET", f"{base}/Versions", _versions, switch)
         for name, conversion in entry_points.items():
-            add("POST", f"{base}/v1/{name}", conversions.handler(conversion, sideline), switch)
+            add("POST", f"{base}/v1/{name}", conversions.handler(conversion, background), switch)
 
 
 async def _versions(request: web.Request) -> web.Response:

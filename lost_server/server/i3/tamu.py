@@ -4,15 +4,15 @@ from aiohttp import web
 
 from lost_server.model.answers import Answer, Failure, Redirect
 from lost_server.model.errors import Problem
-from lost_server.server.open_snapshot import Generation
+from lost_server.server.open_snapshot import OpenSnapshot
 from lost_server.wire.document import MEDIA_TYPE
 
 
-async def raise_status(answer: Answer, response: bytes, generation: Generation) -> None:
+async def raise_status(answer: Answer, response: bytes, serving: OpenSnapshot) -> None:
     """For an answer that the suite wants under another status than 200."""
     text = response.decode()
     if isinstance(answer, Redirect):
-        if url := await generation.upstream.first_url(answer.target):
+        if url := await serving.upstream.first_url(answer.target):
             raise web.HTTPTemporaryRedirect(url, text=text, content_type=MEDIA_TYPE)
     elif isinstance(answer, Failure) and _is_bad_as_of(answer):
         raise web.HTTPBadRequest(text=text, content_type=MEDIA_TYPE)

@@ -12,7 +12,7 @@ from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
 from lost_server.server.processes.worker import DRAIN_SECONDS, Worker
-from lost_server.server.reloading.snapshot import FRESH, Release, Status
+from lost_server.server.reloading.snapshot import FRESH, Snapshot, Status
 
 _CHECK_SECONDS = 0.1
 _RETRY_SECONDS = 2.0
@@ -23,12 +23,12 @@ class _Process:
     """The supervisor's end of one worker."""
 
     def __init__(
-        self, listening: socket.socket, release: Release, counts: Counts, number: int
+        self, listening: socket.socket, snapshot: Snapshot, counts: Counts, number: int
     ) -> None:
         context = multiprocessing.get_context("spawn")  # forking a process with threads is unsafe
         self.pipe, far_end = context.Pipe()
         self.process = context.Process(
-            target=_obey, args=(far_end, listening, release, counts, number), name="worker"
+            target=_obey, args=(far_end, listening, snapshot, counts, number), name="worker"
         )
         self.process.start()
         far_end.close()
@@ -49,15 +49,15 @@ class _Process:
 
 class Pool:
     def __init__(
-        self, listening: socket.socket, release: Release, counts: Counts, size: int
+        self, listening: socket.socket, snapshot: Snapshot, counts: Counts, size: int
     ) -> None:
         self._socket, self._counts = listening, counts
-        self._release = self._prepared = release
+        self._snapshot = self._prepared = snapshot
         self._status = FRESH
         self._restarts = 0
         self._lock = threading.RLock()
         self._stopping = threading.Event()
-        self._workers = [_Process(listening, release, counts, number) for number in range(size)]
+        self._workers = [_Process(listening, snapshot, counts, number) for number in range(size)]
         self._ready_for_commit: list[_Process] = []
         if problem := _first_problem(self._workers):
             self.stop()
@@ -65,20 +65,20 @@ class Pool:
         log.info("Workers: %s.", ", ".join(str(worker.process.pid) for worker in self._workers))
         threading.Thread(target=self._replace_the_dead, name="pool", daemon=True).start()
 
-    def prepare(self, release: Release) -> None:
-        """Raises InputError unless every worker can open the release."""
+    def prepare(self, snapshot: Snapshot) -> None:
+        """Raises InputError unless every worker can open the snapshot."""
         with self._lock:
-            self._prepared = release
+            self._prepared = snapshot
             self._ready_for_commit = self._living()
-            if problem := _tell(self._ready_for_commit, "prepare", release):
+            if problem := _tell(self._ready_for_commit, "prepare", snapshot):
                 _tell(self._living(), "abandon")
                 raise InputError(problem)
 
     def commit(self) -> None:
         with self._lock:
-            self._release = self._prepared
+            self._snapshot = self._prepared
             late = [worker for worker in self._living() if worker not in self._ready_for_commit]
-            if _tell(late, "prepare", self._release):
+            if _tell(late, "prepare", self._snapshot):
                 for worker in late:  # rather than leave it on the old data
                     worker.process.kill()
             _tell(self._living(), "commit")
@@ -119,7 +119,7 @@ class Pool:
         old.pipe.close()
         try:
             self._workers[number] = new = _Process(
-                self._socket, self._release, self._counts, number
+                self._socket, self._snapshot, self._counts, number
             )
             problem = new.reply()
         except OSError as error:
@@ -145,17 +145,17 @@ def _first_problem(workers: list[_Process]) -> str:
 
 
 def _obey(
-    pipe: Connection, listening: socket.socket, release: Release, counts: Counts, number: int
+    pipe: Connection, listening: socket.socket, snapshot: Snapshot, counts: Counts, number: int
 ) -> None:
     """A worker process. It drains on SIGTERM, and when its supervisor is gone."""
-    configure_logging(release.settings.log.format)
+    configure_logging(snapshot.settings.log.format)
     for name in ("SIGINT", "SIGHUP"):  # a terminal sends these to the supervisor too
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     terminated: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, frame: terminated.append(number))
     try:
-        worker = Worker(listening, release, counts, number)
+        worker = Worker(listening, snapshot, counts, number)
     except (InputError, OSError) as error:
         pipe.send(str(error))
         return

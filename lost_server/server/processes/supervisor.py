@@ -50,9 +50,9 @@ def _cannot_listen(settings: ServerSettings, error: Exception) -> InputError:
 
 def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], None]) -> None:
     """Answers requests until SIGTERM or Ctrl+C. Raises InputError if it cannot start."""
-    release = reloader.release
-    settings = release.settings.server
-    configure_logging(release.settings.log.format)
+    snapshot = reloader.snapshot
+    settings = snapshot.settings.server
+    configure_logging(snapshot.settings.log.format)
     _allow_open_files()
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -68,9 +68,9 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
     counts = Counts(size)
     workers: Workers
     if size == 1:
-        workers = Worker(listening, release, counts, 0)
+        workers = Worker(listening, snapshot, counts, 0)
     else:
-        workers = Pool(listening, release, counts, size)
+        workers = Pool(listening, snapshot, counts, size)
     stopping = threading.Event()
     try:
         threading.Thread(target=reloader.watch, args=(workers, stopping), daemon=True).start()

@@ -12,8 +12,8 @@ from lost_server.server.events.log import EventLog
 from lost_server.server.http.listener import Listener
 from lost_server.server.logs import configure_logging
 from lost_server.server.metrics import Counts, Metrics
-from lost_server.server.open_snapshot import Generation
-from lost_server.server.reloading.snapshot import Release, Status
+from lost_server.server.open_snapshot import OpenSnapshot
+from lost_server.server.reloading.snapshot import Snapshot, Status
 from lost_server.server.service import Service
 from lost_server.wire.document import thread_is_worn
 
@@ -24,13 +24,13 @@ class Worker:
     """Its methods block, and are called from outside its event loop."""
 
     def __init__(
-        self, listening: socket.socket, release: Release, counts: Counts, number: int
+        self, listening: socket.socket, snapshot: Snapshot, counts: Counts, number: int
     ) -> None:
         self._metrics = Metrics(counts, number)
-        self._prepared: Generation | None = None
+        self._prepared: OpenSnapshot | None = None
         self._events = EventLog(self._metrics, announces=number == 0)
-        first = Generation(release, self._metrics, self._events)
-        self._events.take(release, first.recorder, first.index)
+        first = OpenSnapshot(snapshot, self._metrics, self._events)
+        self._events.take(snapshot, first.recorder, first.index)
         self._service = Service(first, self._metrics)
         self._listener = Listener(self._service, listening)
         self._loop = _new_event_loop()
@@ -40,10 +40,10 @@ class Worker:
         self._start_thread()
         self._call(self._listener.start())
 
-    def prepare(self, release: Release) -> None:
-        """Open a release beside the one in use. Raises InputError."""
+    def prepare(self, snapshot: Snapshot) -> None:
+        """Open a snapshot beside the one in use. Raises InputError."""
         self.abandon()
-        self._prepared = Generation(release, self._metrics, self._events)
+        self._prepared = OpenSnapshot(snapshot, self._metrics, self._events)
 
     def abandon(self) -> None:
         if self._prepared:
@@ -51,14 +51,14 @@ class Worker:
         self._prepared = None
 
     def commit(self) -> None:
-        """Answer from the prepared release from now on."""
-        generation, self._prepared = self._prepared, None
+        """Answer from the prepared snapshot from now on."""
+        serving, self._prepared = self._prepared, None
 
         async def swap() -> None:
-            assert generation is not None
-            self._service.swap(generation)
-            self._events.take(generation.release, generation.recorder, generation.index)
-            configure_logging(generation.settings.log.format)
+            assert serving is not None
+            self._service.swap(serving)
+            self._events.take(serving.snapshot, serving.recorder, serving.index)
+            configure_logging(serving.settings.log.format)
 
         self._call(swap())
 

@@ -14,7 +14,7 @@ from lost_server.server.logs import configure_logging, log
 from lost_server.server.reloading.holds import check_servable, delivery_code, losses
 from lost_server.server.reloading.snapshot import (
     FRESH,
-    Release,
+    Snapshot,
     Status,
     credential_files,
     read_credentials,
@@ -28,7 +28,7 @@ _REST_PER_LOOK = 10  # times as long as the look took
 
 
 class Workers(Protocol):
-    def prepare(self, release: Release) -> None: ...
+    def prepare(self, snapshot: Snapshot) -> None: ...
     def commit(self) -> None: ...
     def report(self, status: Status) -> None: ...
     def stop(self) -> None: ...
@@ -44,7 +44,7 @@ class _Held(InputError):
 
 
 class Reloader:
-    """Holds the release in use. `watch` runs in a thread of its own."""
+    """Holds the snapshot in use. `watch` runs in a thread of its own."""
 
     def __init__(
         self,
@@ -52,13 +52,13 @@ class Reloader:
         settings_files: Callable[[], list[Path]],
         progress: Callable[[str], None] | None = None,
     ) -> None:
-        """Builds the first release. Raises InputError."""
+        """Builds the first snapshot. Raises InputError."""
         self._read_settings, self._settings_files = read_settings, settings_files
         self._named = settings = read_settings()  # the latest that could be read, good data or not
         self._tried = self._stamp()
         credentials = read_credentials(settings)
-        self.release = Release(settings, build_index(settings, progress), credentials)
-        self.index = Index(self.release.index_path)  # while it is open it is not pruned
+        self.snapshot = Snapshot(settings, build_index(settings, progress), credentials)
+        self.index = Index(self.snapshot.index_path)  # while it is open it is not pruned
         self._asked = False
         self._status = FRESH
         self._retry_seconds = _FIRST_RETRY_SECONDS
@@ -70,19 +70,19 @@ class Reloader:
     def watch(self, workers: Workers, stopping: threading.Event) -> None:
         seen, steady_since = self._tried, time.monotonic()
         due = self._next_unprompted()
-        while not stopping.wait(min(0.5, self.release.settings.server.reload.settle / 2)):
+        while not stopping.wait(min(0.5, self.snapshot.settings.server.reload.settle / 2)):
             stamp, now = self._stamp(), time.monotonic()
             if stamp != seen:
                 seen, steady_since = stamp, now
                 self._retry_seconds = _FIRST_RETRY_SECONDS
                 with suppress(Exception):  # the reload will say why
                     self._named = self._read_settings()
-            steady = now - steady_since >= self.release.settings.server.reload.settle
+            steady = now - steady_since >= self.snapshot.settings.server.reload.settle
             if steady and (self._asked or stamp != self._tried or now >= due):
                 prompted, self._asked, self._tried = self._asked, False, stamp
-                before = self.release
+                before = self.snapshot
                 self._reload(workers, stamp, prompted)
-                in_vain = self.release == before and not self._status.problem
+                in_vain = self.snapshot == before and not self._status.problem
                 due = self._next_unprompted(time.monotonic() - now if in_vain else 0)
 
     def _next_unprompted(self, look_seconds: float = 0) -> float:
@@ -123,19 +123,19 @@ class Reloader:
 
     def _take(self, workers: Workers, stamp: object, prompted: bool) -> None:
         self._named = self._read_settings()
-        settings, restart_needed = _keep_fixed(self._named, self.release.settings)
+        settings, restart_needed = _keep_fixed(self._named, self.snapshot.settings)
         credentials = read_credentials(settings)
-        release = Release(settings, build_index(settings), credentials)
+        snapshot = Snapshot(settings, build_index(settings), credentials)
         if self._stamp() != stamp:
             self._tried = None  # files changed under the build, so it may hold parts of both
             return
-        if release != self.release:
-            with closing(Index(release.index_path)) as index:
+        if snapshot != self.snapshot:
+            with closing(Index(snapshot.index_path)) as index:
                 self._check(index, settings)
-                workers.prepare(release)
+                workers.prepare(snapshot)
                 workers.commit()
                 self.index.close()
-                self.release, self.index = release, Index(release.index_path)
+                self.snapshot, self.index = snapshot, Index(snapshot.index_path)
             self._count("loaded")
             configure_logging(settings.log.format)
             counts = ", ".join(f"{n:,} {kind}" for kind, n in self.index.counts.items() if n)
@@ -154,11 +154,11 @@ class Reloader:
 
     def _renew_certificates(self, workers: Workers) -> None:
         """A bad delivery of data must not let a certificate expire."""
-        release = self.release._replace(credentials=read_credentials(self.release.settings))
-        if release != self.release:
-            workers.prepare(release)
+        snapshot = self.snapshot._replace(credentials=read_credentials(self.snapshot.settings))
+        if snapshot != self.snapshot:
+            workers.prepare(snapshot)
             workers.commit()
-            self.release = release
+            self.snapshot = snapshot
             log.info("Using the new certificates.")
 
     def _count(self, result: str) -> None:

@@ -7,7 +7,7 @@ from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 
 
-class Release(NamedTuple):
+class Snapshot(NamedTuple):
     """All that a worker needs, so that a new one does not depend on what is now on disk."""
 
     settings: Settings
