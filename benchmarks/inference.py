@@ -23,8 +23,8 @@ from benchmarks.in_process import open_router
 from lost_server.address.column_names import meanings
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, STREET_FIELDS
 from lost_server.settings.load import load_settings
-from lost_server.steward.inspection import inspect
-from lost_server.steward.starter import starter_text
+from lost_server.steward.inspect.inspection import inspect
+from lost_server.steward.inspect.starter import starter_text
 
 _ASKED = 1000
 

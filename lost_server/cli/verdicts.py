@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from lost_server.address.display import address_text
 from lost_server.cli.summary import printable
 from lost_server.model.services import NOT_IMPLEMENTED_URI, service_label
-from lost_server.steward.verdicts import Verdict
+from lost_server.steward.validate.verdicts import Verdict
 
 _EXAMPLES = 20
 

@@ -13,8 +13,8 @@ from lost_server.model.services import EMS, FIRE, POLICE, SOS
 from lost_server.model.shapes import Point
 from lost_server.model.summary import UNREAD
 from lost_server.settings.load import load_settings
-from lost_server.steward.inspection import inspect
-from lost_server.steward.starter import starter_text
+from lost_server.steward.inspect.inspection import inspect
+from lost_server.steward.inspect.starter import starter_text
 from tests.gis import county, town
 from tests.gis.answers import answers, sample_answers, uri
 from tests.support import gis_files as files

@@ -6,7 +6,7 @@ import tomllib
 
 from lost_server.model.services import FIRE
 from lost_server.settings.load import load_settings
-from lost_server.steward.inspection import inspect
+from lost_server.steward.inspect.inspection import inspect
 from tests.gis import county, town
 from tests.gis.answers import answers, civic, sample_answers, uri
 from tests.support import gis_files as files

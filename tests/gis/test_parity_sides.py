@@ -7,7 +7,7 @@ from lost_server.gis.load import load_delivery
 from lost_server.model.queries import FindService
 from lost_server.model.services import SOS
 from lost_server.settings.load import load_settings
-from lost_server.steward.checks import run_checks
+from lost_server.steward.check.run import run_checks
 from tests.gis import town
 from tests.gis.answers import NOW, civic, uri
 from tests.support import gis_files as files

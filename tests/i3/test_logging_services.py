@@ -17,7 +17,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from lost_server.model.errors import InputError
 from lost_server.model.queries import FindService
 from lost_server.server.events.jws import Signer
-from lost_server.server.reloading.snapshot import Release, read_credentials
+from lost_server.server.reloading.snapshot import Snapshot, read_credentials
 from lost_server.settings.load import load_settings
 from tests.i3.events import (
     QUERY,
@@ -198,4 +198,4 @@ def test_settings_that_cannot_work_name_their_fault(tmp_path, lines, cause):
     signing_files(tmp_path)
     with pytest.raises(InputError, match=cause):
         settings = load_settings([town(tmp_path, f"[log]\n{lines}\n")])
-        Signer(Release(settings, tmp_path, read_credentials(settings)))
+        Signer(Snapshot(settings, tmp_path, read_credentials(settings)))

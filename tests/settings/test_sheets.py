@@ -6,8 +6,8 @@ from openpyxl import Workbook
 from lost_server.gis.sources.table_files import table_layers
 from lost_server.model.errors import InputError
 from lost_server.replay.fixtures import Fixtures
-from lost_server.steward.address_table import read_address_table
-from lost_server.steward.legacy_table import read_legacy_table
+from lost_server.steward.sync.legacy_table import read_legacy_table
+from lost_server.steward.validate.address_table import read_address_table
 from tests.gis import town
 from tests.support import gis_files as files
 

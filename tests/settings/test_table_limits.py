@@ -20,7 +20,7 @@ CAPPED = """
 import resource, sys
 from pathlib import Path
 from lost_server.model.errors import InputError
-from lost_server.steward.address_table import read_address_table
+from lost_server.steward.validate.address_table import read_address_table
 resource.setrlimit(resource.RLIMIT_AS, (250 << 20, 250 << 20))
 for name in sys.argv[1:]:
     try:

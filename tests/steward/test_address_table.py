@@ -2,7 +2,7 @@ import pytest
 from openpyxl import Workbook
 
 from lost_server.model.errors import InputError
-from lost_server.steward.address_table import read_address_table
+from lost_server.steward.validate.address_table import read_address_table
 
 
 def read(tmp_path, text, name="addresses.csv", **options):

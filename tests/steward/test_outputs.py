@@ -18,7 +18,7 @@ from lost_server.gis.load import load_delivery
 from lost_server.gis.publish import write_published
 from lost_server.model.errors import InputError
 from lost_server.settings.load import load_settings
-from lost_server.steward.findings_layers import write_findings_layers
+from lost_server.steward.check.findings_layers import write_findings_layers
 from lost_server.steward.table_output import check_output, replacing, write_table
 from tests.support.command import COMMAND
 from tests.support.needs import ROOT

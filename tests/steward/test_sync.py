@@ -9,8 +9,8 @@ from lost_server.model.errors import InputError
 from lost_server.model.times import parse_time
 from lost_server.settings.load import load_settings
 from lost_server.settings.packaged import SAMPLE
-from lost_server.steward.legacy_table import read_legacy_table
-from lost_server.steward.sync import synchronize
+from lost_server.steward.sync.legacy_table import read_legacy_table
+from lost_server.steward.sync.matching import synchronize
 from tests.support.command import run
 from tests.support.deliveries import POINTS, ROADS, County
 

@@ -8,8 +8,8 @@ from lost_server.address.table_columns import ESN, HIGH, LINE, LOW, MSAG, PARITY
 from lost_server.model.civic import ELEMENT, ELEMENTS, Part
 from lost_server.model.errors import InputError
 from lost_server.replay.fixtures import Fixtures
-from lost_server.steward.address_table import read_address_table
-from lost_server.steward.legacy_table import read_legacy_table
+from lost_server.steward.sync.legacy_table import read_legacy_table
+from lost_server.steward.validate.address_table import read_address_table
 from tests.support.command import run
 
 ALIASES = (

@@ -29,13 +29,13 @@ def command(
     from lost_server.cli.summary import note_unread, printable, progress
     from lost_server.gis.load import load_delivery
     from lost_server.settings.load import load_settings
-    from lost_server.steward.checks import run_checks
-    from lost_server.steward.findings import findings_document, is_accepted, summary_text
-    from lost_server.steward.findings_layers import (
+    from lost_server.steward.check.findings_layers import (
         LAYER_NAMES,
         check_replaceable,
         write_findings_layers,
     )
+    from lost_server.steward.check.run import run_checks
+    from lost_server.steward.findings import findings_document, is_accepted, summary_text
     from lost_server.steward.report import write_findings_page
     from lost_server.steward.table_output import check_output, data_files
 

@@ -15,7 +15,7 @@ from lost_server.model.errors import InputError
 
 if TYPE_CHECKING:
     from lost_server.settings.document import Settings
-    from lost_server.steward.inspection import Inspection
+    from lost_server.steward.inspect.inspection import Inspection
 
 _AGENCY_COLUMNS = [
     "DsplayName",
@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Show how layers and fields were understood, and what was left out."""
     from lost_server.settings.load import load_settings
-    from lost_server.steward.inspection import inspect
+    from lost_server.steward.inspect.inspection import inspect
     from lost_server.steward.table_output import check_output
 
     settings = load_settings(data_paths(data, sample))
@@ -62,7 +62,7 @@ def command(
 
 
 def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None:
-    from lost_server.steward.starter import starter_text
+    from lost_server.steward.inspect.starter import starter_text
     from lost_server.steward.table_output import replacing, write_table
 
     agencies = settings.routing.agencies

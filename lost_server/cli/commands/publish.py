@@ -26,7 +26,7 @@ def command(
     from lost_server.gis.load import load_delivery
     from lost_server.gis.publish import check_replaceable, write_published
     from lost_server.settings.load import load_settings
-    from lost_server.steward.checks import run_checks
+    from lost_server.steward.check.run import run_checks
     from lost_server.steward.findings import is_accepted, summary_text
     from lost_server.steward.table_output import check_output, replacing
 

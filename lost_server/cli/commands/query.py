@@ -142,7 +142,7 @@ def _read_line_at(
     import asyncio
 
     from lost_server.client.http import LostClient
-    from lost_server.steward.remote_validation import RemoteValidator
+    from lost_server.steward.validate.remote_validation import RemoteValidator
 
     ca, certificate, key = pems
     client = LostClient(timeout=timeout, ca=ca, certificate=certificate, key=key)

@@ -14,7 +14,7 @@ from lost_server.cli.table_options import EncodingOption, SheetOption
 from lost_server.model.errors import InputError
 
 if TYPE_CHECKING:
-    from lost_server.steward.sync import SyncResult
+    from lost_server.steward.sync.matching import SyncResult
 
 _EXAMPLES = 5
 
@@ -45,8 +45,8 @@ def command(
     """
     from lost_server.gis.load import load
     from lost_server.settings.load import load_settings
-    from lost_server.steward.legacy_table import read_legacy_table
-    from lost_server.steward.sync import TARGET_RATE, synchronize
+    from lost_server.steward.sync.legacy_table import read_legacy_table
+    from lost_server.steward.sync.matching import TARGET_RATE, synchronize
     from lost_server.steward.table_output import check_output, data_files, write_table
 
     path = msag or ali
@@ -75,7 +75,7 @@ def command(
 
 
 def _print_summary(result: "SyncResult", kind: str, hint: bool) -> None:
-    from lost_server.steward.sync import REASONS, TARGET_RATE
+    from lost_server.steward.sync.matching import REASONS, TARGET_RATE
 
     total = len(result.outcomes)
 

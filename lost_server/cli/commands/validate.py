@@ -54,9 +54,9 @@ def command(
     """
     from lost_server.cli.verdicts import print_tally, print_verdict
     from lost_server.settings.load import load_settings
-    from lost_server.steward.address_table import Question, read_address_table
     from lost_server.steward.table_output import check_output, data_files, write_table
-    from lost_server.steward.verdicts import result_rows, without_validation
+    from lost_server.steward.validate.address_table import Question, read_address_table
+    from lost_server.steward.validate.verdicts import result_rows, without_validation
 
     options.check_one_target(data, sample, url)
     text = " ".join(address or []).strip()
@@ -81,7 +81,7 @@ def command(
         import asyncio
 
         from lost_server.client.http import LostClient
-        from lost_server.steward.remote_validation import RemoteValidator
+        from lost_server.steward.validate.remote_validation import RemoteValidator
 
         client = LostClient(timeout=timeout, ca=ca, certificate=cert, key=key)
         with progress() as step:
@@ -89,7 +89,7 @@ def command(
             verdicts = asyncio.run(validator.verdicts(questions, _counter(step, len(questions))))
     else:
         from lost_server.cli.target import open_router
-        from lost_server.steward.local_validation import local_verdict
+        from lost_server.steward.validate.local_validation import local_verdict
 
         router, verdicts = open_router(data, sample), []
         with progress() as step:

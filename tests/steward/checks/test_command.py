@@ -13,10 +13,10 @@ import shapely
 
 from lost_server.gis.load import load_delivery
 from lost_server.settings.load import load_settings
-from lost_server.steward.checks import run_checks
-from lost_server.steward.checks.registry import CHECKS
+from lost_server.steward.check.findings_layers import write_findings_layers
+from lost_server.steward.check.registry import CHECKS
+from lost_server.steward.check.run import run_checks
 from lost_server.steward.findings import Finding, summary_text
-from lost_server.steward.findings_layers import write_findings_layers
 from tests.steward.checks.town import NOW
 from tests.support.command import run
 from tests.support.needs import ROOT, shared

@@ -8,7 +8,7 @@ from shapely import LineString, Point, box
 from lost_server.gis.load import load_delivery
 from lost_server.gis.models.profile_files import read_profile
 from lost_server.settings.load import load_settings
-from lost_server.steward.checks import run_checks
+from lost_server.steward.check.run import run_checks
 from tests.steward.checks.town import COUNTY, NOW, brief, degrees
 
 UPDATED = pd.Timestamp("2026-01-01", tz="UTC")

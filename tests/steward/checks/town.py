@@ -21,7 +21,7 @@ from shapely import LineString, Point, box
 
 from lost_server.gis.load import load_delivery
 from lost_server.settings.load import load_settings
-from lost_server.steward.checks import run_checks
+from lost_server.steward.check.run import run_checks
 
 NOW = datetime(2026, 6, 1, tzinfo=UTC).timestamp()
 PAST, PLANNED, LATER = "2026-01-01T00:00:00Z", "2030-01-01T00:00:00Z", "2030-02-01T00:00:00Z"

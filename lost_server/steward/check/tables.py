@@ -13,7 +13,7 @@ from lost_server.gis.layers import SIDES, TIME_FIELDS
 from lost_server.gis.templates import template_columns
 from lost_server.index.arrays import Array
 from lost_server.index.build.grouping import group
-from lost_server.steward.checks.keys import derived
+from lost_server.steward.check.keys import derived
 
 
 class Table:

@@ -9,13 +9,13 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.model.services import family, service_label
-from lost_server.steward.checks.keys import derived
-from lost_server.steward.checks.lifetimes import HORIZON, alive, contemporaries, groups, meeting
-from lost_server.steward.checks.plane import gathered, near
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.sheets import PRIMARY_SERVICES, Sheet
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import amount, counted, day, listed
+from lost_server.steward.check.keys import derived
+from lost_server.steward.check.lifetimes import HORIZON, alive, contemporaries, groups, meeting
+from lost_server.steward.check.plane import gathered, near
+from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.wording import amount, counted, day, listed
 from lost_server.steward.findings import Severity
 
 _HAIRLINE = 0.05  # metres: anything thinner comes from rounding coordinates

@@ -9,12 +9,12 @@ from lost_server.address.text import plain_words
 from lost_server.address.unit import unit_type
 from lost_server.gis.layers import FIELDS, STREET_FIELDS
 from lost_server.index.arrays import Array
-from lost_server.steward.checks.keys import derived, joined
-from lost_server.steward.checks.records import about
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.tables import Table
-from lost_server.steward.checks.wording import counted, listed, quoted
+from lost_server.steward.check.checks.records import about
+from lost_server.steward.check.keys import derived, joined
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.tables import Table
+from lost_server.steward.check.wording import counted, listed, quoted
 
 _SHORT_STREET = ("St_PreDir", "St_Name", "St_PosTyp", "St_PosDir")  # CAPCOG 2.2
 _NUMBER = ("AddNum_Pre", "Add_Number", "AddNum_Suf")

@@ -9,8 +9,8 @@ import shapely
 
 from lost_server.gis.layers import STREET_FIELDS
 from lost_server.index.arrays import Array
-from lost_server.steward.checks.keys import SUBADDRESS, combined
-from lost_server.steward.checks.lifetimes import HORIZON, YEAR
+from lost_server.steward.check.keys import SUBADDRESS, combined
+from lost_server.steward.check.lifetimes import HORIZON, YEAR
 
 
 class Hole(NamedTuple):

@@ -8,10 +8,10 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.index.build.grouping import expand
-from lost_server.steward.checks.keys import combined
-from lost_server.steward.checks.lifetimes import alive, alive_for
-from lost_server.steward.checks.plane import TOLERANCE, foot
-from lost_server.steward.checks.survey import Scope
+from lost_server.steward.check.keys import combined
+from lost_server.steward.check.lifetimes import alive, alive_for
+from lost_server.steward.check.plane import TOLERANCE, foot
+from lost_server.steward.check.survey import Scope
 
 _LANE = ["place", "street", "prefix", "lane"]
 _NUMBERS = 1 << 32

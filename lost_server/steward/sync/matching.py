@@ -9,8 +9,8 @@ from lost_server.address.msag import esn_key, zone_keys
 from lost_server.address.number import number_text
 from lost_server.gis.layers import NO_NUMBER, Layers
 from lost_server.model.errors import InputError
-from lost_server.steward.legacy_streets import LegacyStreets, Span, range_ends
-from lost_server.steward.legacy_table import LegacyRecord, LegacyTable
+from lost_server.steward.sync.legacy_streets import LegacyStreets, Span, range_ends
+from lost_server.steward.sync.legacy_table import LegacyRecord, LegacyTable
 
 TARGET_RATE = 0.98
 REASONS = ("street", "zone", "range", "suffix", "esn")  # in the order in which they are tested

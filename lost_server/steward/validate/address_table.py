@@ -22,8 +22,8 @@ from lost_server.settings.table_file import Table, column_key, read_table
 from lost_server.settings.table_limits import check_size
 from lost_server.settings.text_file import detect_encoding, read_text, text_blocks
 from lost_server.settings.workbook import is_workbook
-from lost_server.steward.address_lines import PLACES, UNITS, extended, joined, says_more
 from lost_server.steward.unread_columns import has_addresses, ignored_columns, unread_notes
+from lost_server.steward.validate.address_lines import PLACES, UNITS, extended, joined, says_more
 
 _PARTS = {LINE, *(element.name for element in ELEMENTS if element.part is not Part.NOTE)}
 _VITAL = {LINE, *STREET, *NUMBER, "MP", *UNITS, *PLACES}

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lost_server.steward.checks.lifetimes import alive, contemporaries, groups, meeting
-from lost_server.steward.checks.plane import gathered, near
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import amount
+from lost_server.steward.check.lifetimes import alive, contemporaries, groups, meeting
+from lost_server.steward.check.plane import gathered, near
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.wording import amount
 
 _TOUCHING = 0.01  # metres
 _NEAR_MISS = 5  # metres: an end farther from any road is a dead end...

@@ -9,14 +9,14 @@ import shapely
 
 from lost_server.gis.layers import FIELDS
 from lost_server.index.arrays import Array
-from lost_server.steward.checks.boundaries import lapsed
-from lost_server.steward.checks.keys import combined
-from lost_server.steward.checks.lifetimes import HORIZON, contemporaries, groups
-from lost_server.steward.checks.plane import gathered
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.tables import Table
-from lost_server.steward.checks.wording import counted, day, listed, quoted
+from lost_server.steward.check.checks.boundaries import lapsed
+from lost_server.steward.check.keys import combined
+from lost_server.steward.check.lifetimes import HORIZON, contemporaries, groups
+from lost_server.steward.check.plane import gathered
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.tables import Table
+from lost_server.steward.check.wording import counted, day, listed, quoted
 
 _MOST_LISTED = 100  # records of a fault that the whole layer has
 

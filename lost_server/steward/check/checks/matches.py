@@ -12,14 +12,14 @@ from lost_server.address.street import direction, street_words
 from lost_server.address.text import fold
 from lost_server.gis.layers import STREET_FIELDS
 from lost_server.index.centerlines import STEP_METRES
-from lost_server.steward.checks.geocoding import geocoded, nearest_road
-from lost_server.steward.checks.keys import derived
-from lost_server.steward.checks.lifetimes import groups, meeting
-from lost_server.steward.checks.places import crossings, misplaced_points, misplaced_sides
-from lost_server.steward.checks.plane import beside, gathered
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import SIDE_NAMES, amount, listed, quoted
+from lost_server.steward.check.checks.places import crossings, misplaced_points, misplaced_sides
+from lost_server.steward.check.geocoding import geocoded, nearest_road
+from lost_server.steward.check.keys import derived
+from lost_server.steward.check.lifetimes import groups, meeting
+from lost_server.steward.check.plane import beside, gathered
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.wording import SIDE_NAMES, amount, listed, quoted
 
 _CORNER_LOT = 25  # metres that a building may stand past the end of its block
 _LONG_DRIVE = 500  # metres that it may stand past a dead end

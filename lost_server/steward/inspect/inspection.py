@@ -16,7 +16,7 @@ from lost_server.gis.models.proposal import Proposal, propose
 from lost_server.model.services import SOS, family, parent
 from lost_server.model.summary import LayerSummary
 from lost_server.settings.document import Settings
-from lost_server.steward.trial import Trial, try_proposal
+from lost_server.steward.inspect.trial import Trial, try_proposal
 
 _STACKED = 0.2  # of a layer's ground; neighbours overlap by slivers only
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from lost_server.address.text import fold
 from lost_server.gis.layers import SIDES
-from lost_server.steward.checks.keys import derived
-from lost_server.steward.checks.matches import diagnosed
-from lost_server.steward.checks.survey import Scope, Survey
-from lost_server.steward.checks.tables import Table
+from lost_server.steward.check.checks.matches import diagnosed
+from lost_server.steward.check.keys import derived
+from lost_server.steward.check.survey import Scope, Survey
+from lost_server.steward.check.tables import Table
 from lost_server.steward.findings import Severity
 
 _FEWEST = 20  # records that fill the counterpart; with fewer, the blank may be chance

@@ -10,10 +10,10 @@ from lost_server.gis.layers import SIDES
 from lost_server.gis.text import Text
 from lost_server.index.arrays import Array
 from lost_server.index.centerlines import LEFT, RIGHT
-from lost_server.steward.checks.keys import derived, numbered, place_key
+from lost_server.steward.check.keys import derived, numbered, place_key
 
 if TYPE_CHECKING:
-    from lost_server.steward.checks.survey import Survey
+    from lost_server.steward.check.survey import Survey
 
 
 def sides_of(survey: "Survey") -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Quality control of a delivery. A function marked @check in any module here is run."""
+"""Runs every check on a delivery."""
 
 import pkgutil
 import time
@@ -11,14 +11,15 @@ import shapely
 
 from lost_server.gis.delivery import Delivery
 from lost_server.settings.document import Settings
-from lost_server.steward.checks.blanks import blanks
-from lost_server.steward.checks.registry import CHECKS, Check, Fault
-from lost_server.steward.checks.survey import Scope, Survey
-from lost_server.steward.checks.wording import day
+from lost_server.steward.check import checks
+from lost_server.steward.check.blanks import blanks
+from lost_server.steward.check.registry import CHECKS, Check, Fault
+from lost_server.steward.check.survey import Scope, Survey
+from lost_server.steward.check.wording import day
 from lost_server.steward.findings import Finding, Severity
 
-for _module in pkgutil.iter_modules(__path__):
-    import_module(f"{__name__}.{_module.name}")
+for _module in pkgutil.iter_modules(checks.__path__):
+    import_module(f"{checks.__name__}.{_module.name}")
 
 
 def run_checks(

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from lost_server.steward.checks.blanks import told_apart
-from lost_server.steward.checks.keys import combined
-from lost_server.steward.checks.lifetimes import contemporaries, groups
-from lost_server.steward.checks.plane import gathered
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import amount
+from lost_server.steward.check.blanks import told_apart
+from lost_server.steward.check.keys import combined
+from lost_server.steward.check.lifetimes import contemporaries, groups
+from lost_server.steward.check.plane import gathered
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.wording import amount
 
 
 @check("address-duplicate", "critical")

@@ -2,8 +2,8 @@
 
 from lost_server.model.services import SOS, service_order
 from lost_server.routing.router import Router
-from lost_server.steward.address_table import Question
-from lost_server.steward.verdicts import Verdict, empty_verdict
+from lost_server.steward.validate.address_table import Question
+from lost_server.steward.validate.verdicts import Verdict, empty_verdict
 
 
 def local_verdict(router: Router, question: Question, time: float) -> Verdict:

@@ -12,8 +12,8 @@ from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import FindService
 from lost_server.model.services import EMS, FIRE, POLICE, SOS
-from lost_server.steward.address_table import Question
-from lost_server.steward.verdicts import Verdict, empty_verdict, without_validation
+from lost_server.steward.validate.address_table import Question
+from lost_server.steward.validate.verdicts import Verdict, empty_verdict, without_validation
 
 _AT_ONCE = 8
 _MOST_READINGS = 3

@@ -11,8 +11,8 @@ from lost_server.gis.models.proposal import Proposal
 from lost_server.gis.sources.discovery import public_url
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
-from lost_server.steward.inspection import Inspected
-from lost_server.steward.trial import Trial
+from lost_server.steward.inspect.inspection import Inspected
+from lost_server.steward.inspect.trial import Trial
 
 _KEYS = ("token_env", "layer", "kind", "profile", "crs", "encoding", "timezone", "sos")
 _HEAD = """\

@@ -24,15 +24,15 @@ from lost_server.index.arrays import Array
 from lost_server.model.civic import ELEMENTS
 from lost_server.model.services import SOS, family, parent
 from lost_server.settings.document import Settings
-from lost_server.steward.checks import keys
-from lost_server.steward.checks.keys import SUBADDRESS, derived, joined, numbered
-from lost_server.steward.checks.lifetimes import HORIZON, alive, changes
-from lost_server.steward.checks.plane import Plane
-from lost_server.steward.checks.sheets import PRIMARY_SERVICES, Sheet
-from lost_server.steward.checks.sides import lanes_of, sides_of
-from lost_server.steward.checks.succession import Hole, bridged
-from lost_server.steward.checks.tables import Table
-from lost_server.steward.checks.wording import listed
+from lost_server.steward.check import keys
+from lost_server.steward.check.keys import SUBADDRESS, derived, joined, numbered
+from lost_server.steward.check.lifetimes import HORIZON, alive, changes
+from lost_server.steward.check.plane import Plane
+from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
+from lost_server.steward.check.sides import lanes_of, sides_of
+from lost_server.steward.check.succession import Hole, bridged
+from lost_server.steward.check.tables import Table
+from lost_server.steward.check.wording import listed
 
 Result = TypeVar("Result")
 

@@ -10,13 +10,13 @@ import shapely
 
 from lost_server.address.forms import loose_form
 from lost_server.index.arrays import Array
-from lost_server.steward.checks.keys import derived, place_key
-from lost_server.steward.checks.lifetimes import alive, groups, meeting
-from lost_server.steward.checks.plane import TOLERANCE, beside, gathered, near
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.sheets import Sheet
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import SIDE_NAMES, amount, listed, quoted
+from lost_server.steward.check.keys import derived, place_key
+from lost_server.steward.check.lifetimes import alive, groups, meeting
+from lost_server.steward.check.plane import TOLERANCE, beside, gathered, near
+from lost_server.steward.check.polygon_sets import Sheet
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.wording import SIDE_NAMES, amount, listed, quoted
 from lost_server.steward.findings import Severity
 
 _ZONE_FIELDS = {"municipalities": "A3", "zones": "ESN"}

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from lost_server.gis.models.profile import LayerModel
 from lost_server.model.services import SOS, family
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope, Survey
-from lost_server.steward.checks.tables import Table
-from lost_server.steward.checks.wording import counted, listed
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope, Survey
+from lost_server.steward.check.tables import Table
+from lost_server.steward.check.wording import counted, listed
 
 
 @check("layer-missing", "critical")

@@ -11,7 +11,7 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.model.services import EMS, FIRE, POLICE, PSAP, SOS, service_label
-from lost_server.steward.checks.lifetimes import alive
+from lost_server.steward.check.lifetimes import alive
 
 PRIMARY_SERVICES = (SOS, POLICE, FIRE, EMS)
 _KIND_LABELS = {"provisioning": "provisioning", "municipalities": "municipal", "zones": "ESN"}

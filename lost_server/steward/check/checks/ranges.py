@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lost_server.steward.checks.blanks import told_apart
-from lost_server.steward.checks.keys import combined
-from lost_server.steward.checks.lifetimes import contemporaries, groups
-from lost_server.steward.checks.plane import gathered
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.wording import SIDE_NAMES, listed
+from lost_server.steward.check.blanks import told_apart
+from lost_server.steward.check.keys import combined
+from lost_server.steward.check.lifetimes import contemporaries, groups
+from lost_server.steward.check.plane import gathered
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.wording import SIDE_NAMES, listed
 
 _LANE = ["zone", "street", "prefix", "lane"]
 _GRID_CHANGE = 1000  # numbers: a wider jump is on purpose (Wisconsin 13.4.1)

@@ -18,13 +18,13 @@ from lost_server.address.vocabulary import STREET_TYPE_NAMES
 from lost_server.gis.delivery import Issue
 from lost_server.gis.models.profile import Column, Profile
 from lost_server.index.arrays import Array
-from lost_server.steward.checks.blanks import blanks
-from lost_server.steward.checks.records import about
-from lost_server.steward.checks.registry import Fault, check
-from lost_server.steward.checks.schema import is_supplied
-from lost_server.steward.checks.survey import Scope
-from lost_server.steward.checks.tables import Table
-from lost_server.steward.checks.wording import counted, listed, quoted
+from lost_server.steward.check.blanks import blanks
+from lost_server.steward.check.checks.records import about
+from lost_server.steward.check.checks.schema import is_supplied
+from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.tables import Table
+from lost_server.steward.check.wording import counted, listed, quoted
 from lost_server.steward.findings import Severity
 
 _STREET_TYPES = {"St_PreTyp": "STP", "St_PosTyp": "STS"}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
-from lost_server.steward.checks.survey import Scope
+from lost_server.steward.check.survey import Scope
 from lost_server.steward.findings import Severity
 
 

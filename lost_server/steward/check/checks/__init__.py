@@ -1,0 +1,1 @@
+"""The checks. A function marked @check in any module here is run."""

@@ -1,0 +1,1 @@
+"""`inspect`: how each layer was understood, and a lost.toml that says so."""

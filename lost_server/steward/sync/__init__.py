@@ -1,0 +1,1 @@
+"""`sync`: how well MSAG and ALI records match the GIS data."""

@@ -1,0 +1,1 @@
+"""`validate`: the verdict on one address, or on a table of them."""
