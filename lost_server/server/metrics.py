@@ -3,7 +3,6 @@
 import ctypes
 import multiprocessing
 import threading
-import time
 from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import accumulate, count
@@ -27,6 +26,7 @@ from lost_server.model.queries import (
     ListServicesByLocation,
     Query,
 )
+from lost_server.server.reloading.health import data_metrics
 from lost_server.server.reloading.snapshot import Status
 from lost_server.settings.log import MAX_LOGGING_SERVICES
 
@@ -132,7 +132,7 @@ class _Collector:
 
     def collect(self) -> Iterator[Metric]:
         yield from self._traffic()
-        yield from self._state()
+        yield from data_metrics(self._index, self._status)
 
     def _traffic(self) -> Iterator[Metric]:
         totals = self._totals
@@ -171,24 +171,3 @@ class _Collector:
             for result, cell in _LOGGED[number].items():
                 events.add_metric([f"service{number}" if number else "file", result], totals[cell])
         yield events
-
-    def _state(self) -> Iterator[Metric]:
-        index, status = self._index, self._status
-        dataset = GaugeMetricFamily("lost_dataset_info", "The data in use.", labels=["dataset"])
-        dataset.add_metric([index.digest], 1)
-        yield dataset
-        records = GaugeMetricFamily("lost_records", "Records in use.", labels=["kind"])
-        for kind, number in index.counts.items():
-            records.add_metric([kind], number)
-        yield records
-        yield GaugeMetricFamily(
-            "lost_data_age_seconds", "Since the data in use was built.", time.time() - index.built
-        )
-        yield GaugeMetricFamily(
-            "lost_data_stale", "1 while a delivery is not being served.", int(bool(status.problem))
-        )
-        reloads = CounterMetricFamily("lost_reloads", "Reloads tried.", labels=["result"])
-        for result, number in status.reloads.items():
-            reloads.add_metric([result], number)
-        yield reloads
-        yield CounterMetricFamily("lost_worker_restarts", "Workers replaced.", status.restarts)

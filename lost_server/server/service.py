@@ -65,7 +65,8 @@ def _in_role(serving: OpenSnapshot, router: Router, query: Query) -> Answer:
 class Service:
     """One worker's state. All of it belongs to the event loop."""
 
-    def __init__(self, serving: OpenSnapshot, metrics: Metrics) -> None:
+    def __init__(self, serving: OpenSnapshot, metrics: Metrics, leads: bool) -> None:
+        self.leads = leads  # true of one worker, which does what must be done only once
         self.serving = serving
         self.metrics = metrics
         self.status = FRESH

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from lost_server.settings.section import Section, ServerName
+from lost_server.settings.section import Section, ServerName, SettingsPath
 from lost_server.settings.upstream import check_url
 
 
@@ -15,4 +15,5 @@ class I3Settings(Section):
     additional_data: bool = True
     # By the name of a LoST server, the URL above /Gcs and /Mcs for its area.
     referrals: dict[ServerName, Annotated[str, AfterValidator(check_url)]] = {}
+    reports: SettingsPath | None = None  # the store of discrepancy reports, which turns them on
     tamu: bool = False  # break the standards where Texas A&M's conformance suite demands it

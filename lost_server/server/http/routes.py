@@ -9,7 +9,9 @@ from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.times import format_time
 from lost_server.server.console.routes import add_routes
 from lost_server.server.i3 import routes as i3
+from lost_server.server.reports import routes as reports
 from lost_server.server.service import Service
+from lost_server.server.sync import routes as sync
 
 _NO_CACHE = {"Cache-Control": "no-cache"}
 
@@ -35,6 +37,8 @@ def make_application(service: Service, address: str) -> web.Application:
     app.router.add_get("/lost", explain_lost)
     app.router.add_get("/LoST", explain_lost)
     i3.add_routes(app, service.current_router)
+    reports.add_routes(app, service)
+    sync.add_routes(app, service)
     if has_console(service.serving.settings.server.console, address):
         add_routes(app, service.current_router)
     return app

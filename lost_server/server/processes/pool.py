@@ -11,11 +11,11 @@ from multiprocessing.connection import Connection
 from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
-from lost_server.server.processes.worker import DRAIN_SECONDS, Worker
+from lost_server.server.processes.worker import CHECK_SECONDS, DRAIN_SECONDS, Worker
 from lost_server.server.reloading.snapshot import FRESH, Snapshot, Status
 
-_CHECK_SECONDS = 0.1
 _RETRY_SECONDS = 2.0
+_UNSERVED_SECONDS = 20  # with no worker, after which a supervisor had better start afresh
 _REPLY_SECONDS = 300.0  # opening a state's index on a busy machine
 
 
@@ -55,6 +55,7 @@ class Pool:
         self._snapshot = self._prepared = snapshot
         self._status = FRESH
         self._restarts = 0
+        self._unserved_since: float | None = None
         self._lock = threading.RLock()
         self._stopping = threading.Event()
         self._workers = [_Process(listening, snapshot, counts, number) for number in range(size)]
@@ -88,6 +89,12 @@ class Pool:
             self._status = status
             _tell(self._living(), "report", status._replace(restarts=self._restarts))
 
+    def check(self) -> None:
+        """Raises InputError if there has long been no worker to answer."""
+        since = self._unserved_since
+        if since is not None and time.monotonic() > since + _UNSERVED_SECONDS:
+            raise InputError(f"No worker could be started for {_UNSERVED_SECONDS} seconds.")
+
     def stop(self) -> None:
         self._stopping.set()
         self._socket.close()
@@ -102,12 +109,16 @@ class Pool:
         return [worker for worker in self._workers if worker.process.is_alive()]
 
     def _replace_the_dead(self) -> None:
-        while not self._stopping.wait(_CHECK_SECONDS):
+        while not self._stopping.wait(CHECK_SECONDS):
             with self._lock:
                 dead = [
                     n for n, worker in enumerate(self._workers) if not worker.process.is_alive()
                 ]
                 replaced = all([self._replace(number) for number in dead])  # noqa: C419
+                if replaced or self._living():
+                    self._unserved_since = None
+                else:
+                    self._unserved_since = self._unserved_since or time.monotonic()
             if not replaced:
                 self._stopping.wait(_RETRY_SECONDS)
 
@@ -126,6 +137,7 @@ class Pool:
             problem = str(error)
         if problem:
             log.error("Its replacement did not start: %s", problem)
+            self._workers[number].process.join(_RETRY_SECONDS)
             return False
         log.info("Worker %s has replaced it.", new.process.pid)
         self._restarts += 1
@@ -159,12 +171,13 @@ def _obey(
     except (InputError, OSError) as error:
         pipe.send(str(error))
         return
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError, InputError):
         pipe.send("")
         while not terminated:
-            if pipe.poll(_CHECK_SECONDS):
+            if pipe.poll(CHECK_SECONDS):
                 order, arguments = pipe.recv()
                 pipe.send(_carry_out(worker, order, arguments))
+            worker.check()
     worker.stop()
 
 

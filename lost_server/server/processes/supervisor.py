@@ -14,7 +14,7 @@ from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
 from lost_server.server.processes.pool import Pool
-from lost_server.server.processes.worker import Worker
+from lost_server.server.processes.worker import CHECK_SECONDS, Worker
 from lost_server.server.reloading.reloader import Reloader, Workers
 from lost_server.settings.server import ServerSettings
 
@@ -49,7 +49,7 @@ def _cannot_listen(settings: ServerSettings, error: Exception) -> InputError:
 
 
 def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], None]) -> None:
-    """Answers requests until SIGTERM or Ctrl+C. Raises InputError if it cannot start."""
+    """Answers requests until SIGTERM or Ctrl+C. Raises InputError if it cannot, or no longer."""
     snapshot = reloader.snapshot
     settings = snapshot.settings.server
     configure_logging(snapshot.settings.log.format)
@@ -77,7 +77,8 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
         on_ready()
         _notify_systemd("READY=1")
         while not signals:
-            time.sleep(0.05)
+            time.sleep(CHECK_SECONDS)
+            workers.check()
         log.info("Stopping, once the requests in hand are answered.")
     finally:
         stopping.set()

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Coroutine
 from typing import Any
 
+from lost_server.model.errors import InputError
 from lost_server.server.events.log import EventLog
 from lost_server.server.http.listener import Listener
 from lost_server.server.logs import configure_logging
@@ -18,6 +19,8 @@ from lost_server.server.service import Service
 from lost_server.wire.document import thread_is_worn
 
 DRAIN_SECONDS = 10.0
+CHECK_SECONDS = 0.1  # between two calls of `check`
+_STUCK_SECONDS = 60
 
 
 class Worker:
@@ -31,8 +34,9 @@ class Worker:
         self._events = EventLog(self._metrics, announces=number == 0)
         first = OpenSnapshot(snapshot, self._metrics, self._events)
         self._events.take(snapshot, first.recorder, first.index)
-        self._service = Service(first, self._metrics)
+        self._service = Service(first, self._metrics, leads=number == 0)
         self._listener = Listener(self._service, listening)
+        self._unanswered_checks = 0  # counted, not timed: a suspended machine is not stuck
         self._loop = _new_event_loop()
         # The loop waits this long for the interpreter each time that another thread has it.
         sys.setswitchinterval(0.0005)
@@ -66,7 +70,15 @@ class Worker:
         self._service.status = status
         self._loop.call_soon_threadsafe(self._events.note, status)
 
+    def check(self) -> None:
+        """Raises InputError if it has long been unable to answer."""
+        self._unanswered_checks += 1
+        if self._unanswered_checks * CHECK_SECONDS > _STUCK_SECONDS:
+            raise InputError(f"The server has answered nothing for {_STUCK_SECONDS} seconds.")
+
     def stop(self) -> None:
+        if self._unanswered_checks * CHECK_SECONDS > _STUCK_SECONDS:
+            return
         self._call(self._listener.drain(DRAIN_SECONDS))
         self._call(self._service.close())
         self._events.close()
@@ -84,6 +96,7 @@ class Worker:
         self._start_thread()
 
     def _check_thread(self) -> None:
+        self._unanswered_checks = 0
         if thread_is_worn():
             self._loop.stop()
         else:

@@ -1,0 +1,1 @@
+"""The steward's pages in a browser. They decide nothing themselves."""
