@@ -2,7 +2,7 @@
 
 `load.load_delivery` runs the very code of `load.load`, and keeps what that throws away.
 
-- Every frame of `Delivery.layers`, and `Delivery.zones`, has two more columns. `Origin` is a
+- Every frame of `Delivery.layers` has two more columns. `Origin` is a
   position in `Delivery.tables`, and `OriginRow` is a position in that table.
   They also have the fields of NENA-STA-006.3 that routing does not use: see `plan.CARRIED`.
 - `Delivery.tables` has every layer that was found, used or not, in the order of the summary.
@@ -105,5 +105,8 @@ class DeliveredTable:
 @dataclass(frozen=True)
 class Delivery:
     layers: Layers
-    zones: gpd.GeoDataFrame  # emergency service zones, with layers.ZONE_FIELDS
     tables: list[DeliveredTable]
+
+    @property
+    def zones(self) -> gpd.GeoDataFrame:
+        return self.layers.zones

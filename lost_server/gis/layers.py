@@ -72,4 +72,5 @@ class Layers:
     roads: gpd.GeoDataFrame
     aliases: pd.DataFrame
     landmarks: pd.DataFrame
+    zones: gpd.GeoDataFrame  # emergency service zones, with ZONE_FIELDS
     summary: list[LayerSummary]

@@ -78,8 +78,7 @@ def load_plans(
         for kind in (*FIELDS, "zones")
     }
     pa.default_memory_pool().release_unused()
-    zones = frames.pop("zones")
-    return Delivery(Layers(**frames, summary=summary + agencies.summary()), zones, tables)
+    return Delivery(Layers(**frames, summary=summary + agencies.summary()), tables)
 
 
 def _load(settings: Settings, progress: Progress, audit: bool) -> Delivery:

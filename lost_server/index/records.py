@@ -8,9 +8,10 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
@@ -343,6 +344,11 @@ class RoadSides(Records):
     def describe(self, row: int) -> str:
         side = "left" if self.side[row] == LEFT else "right"
         return f"the {side} side, {self.low[row]} to {self.high[row]}, of {super().describe(row)}"
+
+    def line(self, row: int) -> Any:
+        """The road of a side, as a LineString or a MultiLineString."""
+        lines = [shapely.linestrings(each) for each in self.centerlines.lines(self.feature_of[row])]
+        return lines[0] if len(lines) == 1 else shapely.MultiLineString(lines)
 
     def number_at(self, row: int, fraction: float) -> int | None:
         """The inverse of `position`."""

@@ -53,6 +53,16 @@ class Index:
         """Where other servers answer. An agency's `uri` is the server's name."""
         return self._polygons("coverage")
 
+    @property
+    def municipalities(self) -> PolygonLayer | None:
+        """An agency's `service`, `uri` and `name` are the town's A1, A2 and A3."""
+        return self._polygons("municipalities")
+
+    @property
+    def zones(self) -> PolygonLayer | None:
+        """Emergency service zones. An agency's `name` is the ESN."""
+        return self._polygons("zones")
+
     @cached_property
     def civic_coverage(self) -> list[CivicArea]:
         return [CivicArea(*area) for area in self._arrays.json("civic coverage")]

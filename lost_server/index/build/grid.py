@@ -27,10 +27,10 @@ class BuiltGrid(NamedTuple):
         return Grid(self.frame, self.cells)
 
 
-def build_grid(parts: Array) -> BuiltGrid:
-    """`parts` are prepared polygons."""
+def build_grid(parts: Array, fine: bool = True) -> BuiltGrid:
+    """`parts` are prepared polygons. A grid that is not `fine` has only its top level."""
     vertices = int(shapely.get_num_coordinates(parts).sum())
-    budget = min(_CELLS_PER_PART * len(parts) + 2 * vertices, _MOST_CELLS)
+    budget = min(_CELLS_PER_PART * len(parts) + 2 * vertices, _MOST_CELLS) if fine else 0
     power, west, south, columns, rows = _top_level(parts)
     levels = max(min(_MOST_LEVELS, (_FINEST_POWER - power) // SPLIT_BITS), 0)
     shift = levels * SPLIT_BITS

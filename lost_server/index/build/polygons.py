@@ -15,7 +15,7 @@ from lost_server.index.polygons import Agency
 
 
 def write_polygons(
-    out: ArrayWriter, name: str, layer: gpd.GeoDataFrame, agencies: list[Agency]
+    out: ArrayWriter, name: str, layer: gpd.GeoDataFrame, agencies: list[Agency], fine: bool = True
 ) -> tuple[Array, BuiltGrid]:
     """`agencies` has one entry a feature. Returns the parts and their grid."""
     parts, feature = shapely.get_parts(layer.geometry.to_numpy(), return_index=True)
@@ -39,7 +39,7 @@ def write_polygons(
     first, second = _overlapping_pairs(parts, agency[feature])
     out.runs(f"{name}.overlaps", starts_by(first, len(parts)), second)
 
-    built = build_grid(parts)
+    built = build_grid(parts, fine)
     out.json(f"{name}.frame", built.frame)
     out.array(f"{name}.cells", built.cells)
     out.lists(f"{name}.inside", [inside for inside, _ in built.leaves])

@@ -39,6 +39,11 @@ def write_index(
     if count := len(layers.provisioning):
         write_polygons(out, "provisioning", layers.provisioning, [Agency("", "", "", "")] * count)
     _write_coverage(out, layers.coverage)
+    if len(towns := layers.municipalities):
+        names = zip(towns.A1, towns.A2, towns.A3, strict=True)
+        write_polygons(out, "municipalities", towns, [Agency(*n, "") for n in names], fine=False)
+    if len(zones := layers.zones):
+        write_polygons(out, "zones", zones, [Agency("", "", n, "") for n in zones.ESN], fine=False)
 
     sampler = Sampler(service_layers, now)
     progress("Indexing roads")
