@@ -2,7 +2,7 @@
 
 import pkgutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from importlib import import_module
 from typing import Any
 
@@ -27,12 +27,17 @@ def run_checks(
     settings: Settings,
     now: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    only: Collection[str] | None = None,
 ) -> list[Finding]:
-    """Every fault as of now and of each planned change, the critical ones first."""
+    """Every fault as of now and of each planned change, the critical ones first.
+
+    `only` has the ids of the checks to run, if not all.
+    """
+    chosen = list(CHECKS.values()) if only is None else [CHECKS[name] for name in only]
     survey = Survey(delivery, settings, time.time() if now is None else now)
     findings: list[Finding] = []
     muted = {name for blank in Scope(survey, "").once(blanks) for name in blank.mutes}
-    for check in (check for check in CHECKS.values() if check.id not in muted):
+    for check in (check for check in chosen if check.id not in muted):
         progress(f"Checking {check.id}")
         findings += _findings(check, survey)
     return sorted(findings, key=lambda finding: (finding.severity, finding.check))
