@@ -80,13 +80,17 @@ class ServiceList(NamedTuple):
     location_id: str | None = None
     warnings: tuple[Notice, ...] = ()
     as_of: float | None = None
+    boundary: BoundaryReference | Boundary | None = None  # where the list holds (RFC 6197)
+    expires: float | None = None  # of a boundary by value
 
 
 class ServiceBoundary(NamedTuple):
-    """A getServiceBoundaryResponse."""
+    """A getServiceBoundaryResponse, or with `of_list` a getServiceListBoundaryResponse."""
 
     boundary: Boundary
     path: tuple[str, ...]
+    of_list: bool = False
+    expires: float | None = None  # of a list
 
 
 class Failure(NamedTuple):

@@ -1,6 +1,6 @@
-"""The four LoST requests. Times are seconds since 1970, UTC."""
+"""The LoST requests. Times are seconds since 1970, UTC."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from lost_server.model.civic import CivicAddress
 from lost_server.model.services import SOS
@@ -36,6 +36,14 @@ class GetServiceBoundary(NamedTuple):
     call_ids: CallIds | None = None
 
 
+class GetServiceListBoundary(NamedTuple):
+    """RFC 6197."""
+
+    key: str
+    path: tuple[str, ...] = ()
+    call_ids: CallIds | None = None
+
+
 class ListServices(NamedTuple):
     service: str | None = None
     path: tuple[str, ...] = ()
@@ -50,6 +58,9 @@ class ListServicesByLocation(NamedTuple):
     as_of: float | None = None
     path: tuple[str, ...] = ()
     call_ids: CallIds | None = None
+    boundary: Literal["value", "reference"] | None = None  # of the list (RFC 6197)
 
 
-Query = FindService | GetServiceBoundary | ListServices | ListServicesByLocation
+Query = (
+    FindService | GetServiceBoundary | GetServiceListBoundary | ListServices | ListServicesByLocation
+)

@@ -22,6 +22,7 @@ from lost_server.model.errors import Problem
 from lost_server.model.queries import (
     FindService,
     GetServiceBoundary,
+    GetServiceListBoundary,
     ListServices,
     ListServicesByLocation,
     Query,
@@ -35,6 +36,7 @@ LOG_FILE = 0  # as a destination of log events; the logging services are numbere
 _REQUESTS = {
     FindService: "findService",
     GetServiceBoundary: "getServiceBoundary",
+    GetServiceListBoundary: "getServiceListBoundary",
     ListServices: "listServices",
     ListServicesByLocation: "listServicesByLocation",
     type(None): "unreadable",

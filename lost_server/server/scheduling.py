@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from time import perf_counter, time
 from typing import Any, TypeVar
 
-from lost_server.model.answers import Answer, Found, GeodeticBoundary, ServiceBoundary
+from lost_server.model.answers import Answer, Found, GeodeticBoundary, ServiceBoundary, ServiceList
 from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Polygon
@@ -71,7 +71,7 @@ def is_large(answer: Answer) -> bool:
     """Whether writing this answer's boundaries is costly."""
     holders = answer.mappings if isinstance(answer, Found) else ()
     boundaries = [mapping.boundary for mapping in holders]
-    if isinstance(answer, ServiceBoundary):
+    if isinstance(answer, (ServiceBoundary, ServiceList)):
         boundaries.append(answer.boundary)
     vertices = sum(
         len(polygon.exterior) + sum(map(len, polygon.holes))

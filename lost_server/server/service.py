@@ -11,6 +11,7 @@ from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import (
     FindService,
     GetServiceBoundary,
+    GetServiceListBoundary,
     ListServicesByLocation,
     Query,
 )
@@ -48,9 +49,11 @@ def _is_validation(query: Query) -> TypeGuard[FindService]:
 
 
 def _is_costly(query: Query, serving: OpenSnapshot) -> bool:
+    if type(query) is ListServicesByLocation and query.boundary:
+        return True
     if isinstance(query, (FindService, ListServicesByLocation)):
         return is_costly(query.location, serving.router)
-    return isinstance(query, GetServiceBoundary)
+    return isinstance(query, (GetServiceBoundary, GetServiceListBoundary))
 
 
 def _in_role(serving: OpenSnapshot, router: Router, query: Query) -> Answer:
