@@ -23,12 +23,13 @@ from lost_server.model.errors import InputError, LostError, Problem
 from lost_server.model.queries import (
     FindService,
     GetServiceBoundary,
+    GetServiceListBoundary,
     ListServices,
     ListServicesByLocation,
     Location,
     Query,
 )
-from lost_server.model.services import ADDITIONAL_DATA, SOS, family
+from lost_server.model.services import SOS, family
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
@@ -38,6 +39,7 @@ from lost_server.routing.geodetic.footprint import ellipsoid
 from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.mappings import Mappings, Outcome
 from lost_server.routing.route import Route, Trace
+from lost_server.routing.service_lists import ServiceLists
 from lost_server.routing.services import children, known_names
 from lost_server.routing.shares import sure_spot
 from lost_server.settings.document import Settings
@@ -70,8 +72,7 @@ class Router:
         self._mappings = Mappings(self.locator, settings)
         self._routes = self.locator.routes
         self._has_plain_addresses = index.counts["addresses"] and not index.civic_coverage
-        routing = settings.routing
-        self._services = known_names([*index.services, *routing.aliases, *routing.default])
+        self._lists = ServiceLists(index, self.locator, self._mappings, settings)
 
     @cached_property
     def gazetteer(self) -> Gazetteer:
@@ -109,7 +110,9 @@ class Router:
             if isinstance(query, GetServiceBoundary):
                 return ServiceBoundary(self._mappings.keyed_boundary(query.key, now), path)
             if isinstance(query, ListServices):
-                return ServiceList(children(self._listed(), query.service), path)
+                return ServiceList(children(self._lists.everywhere(), query.service), path)
+            if isinstance(query, GetServiceListBoundary):
+                return self._lists.keyed(query.key, now, path)
             return self._list_at(query, now, path)
         except LostError as error:
             return Failure(error.name, error.message, self._name)
@@ -289,26 +292,13 @@ class Router:
         where = locator.whereabouts(query.location, time)
         if target := locator.child(locator.route(query.service or SOS, time), where):
             return self._refer(target, path, None, None)
-        hits = {urn: locator.hit(locator.route(urn, time), where) for urn in self._services}
-        here = [
-            urn
-            for urn, hit in hits.items()
-            if hit
-            and not hit.step.standin.substitutes
-            and hit.step.agency(hit.agencies[0]).takes_calls
-        ]
-        if not any(hits.values()):
+        if (here := self._lists.at(where)) is None:
             if parent := self.settings.upstream.parent:
                 return self._refer(parent, path, None, None)
             if not (here := known_names(self.settings.routing.default)):
                 raise self._why_not(SOS, True, where)
-        elif additional_data(self.gazetteer, where, ADDITIONAL_DATA, self.settings):
-            here.append(ADDITIONAL_DATA)
-        return ServiceList(children(here, query.service), path, True, query.location_id, (), as_of)
-
-    def _listed(self) -> list[str]:
-        has_data = self.index.points.has_data_uris and self.settings.i3.additional_data
-        return [*self._services, *[ADDITIONAL_DATA] * has_data]
+        found = ServiceList(children(here, query.service), path, True, query.location_id, (), as_of)
+        return self._lists.bounded(found, query, where) if query.boundary else found
 
     def _explain_nearest(self, point: Point, time: float) -> list[str]:
         near = self.nearest(point, time)

@@ -18,6 +18,7 @@ GML = "http://www.opengis.net/gml"
 GEO_SHAPE = "http://www.opengis.net/pidflo/1.0"
 RETURNED_LOCATION = "urn:ietf:params:xml:ns:lost-rli1"
 PLANNED_CHANGE = "urn:ietf:params:xml:ns:lostPlannedChange1"
+LIST_BOUNDARY = "urn:ietf:params:xml:ns:lost1:slb"
 CALL_IDS = "urn:emergency:xml:ns:lostExt:Ids"
 XML = "http://www.w3.org/XML/1998/namespace"
 

@@ -1,4 +1,4 @@
-"""The four LoST requests, read leniently and written strictly."""
+"""The LoST requests, read leniently and written strictly."""
 
 import re
 from functools import lru_cache
@@ -8,6 +8,7 @@ from lost_server.model.queries import (
     CallIds,
     FindService,
     GetServiceBoundary,
+    GetServiceListBoundary,
     ListServices,
     ListServicesByLocation,
     Location,
@@ -17,6 +18,7 @@ from lost_server.model.times import format_time, parse_time
 from lost_server.wire.document import (
     CALL_IDS,
     DECLARATION,
+    LIST_BOUNDARY,
     LOST,
     PLANNED_CHANGE,
     RETURNED_LOCATION,
@@ -39,7 +41,8 @@ _FIND_SERVICE = f"{{{LOST}}}findService"
 _GET_BOUNDARY = f"{{{LOST}}}getServiceBoundary"
 _LIST = f"{{{LOST}}}listServices"
 _LIST_BY_LOCATION = f"{{{LOST}}}listServicesByLocation"
-_ROOTS = frozenset({_FIND_SERVICE, _GET_BOUNDARY, _LIST, _LIST_BY_LOCATION})
+_GET_LIST_BOUNDARY = f"{{{LIST_BOUNDARY}}}getServiceListBoundary"
+_ROOTS = frozenset({_FIND_SERVICE, _GET_BOUNDARY, _LIST, _LIST_BY_LOCATION, _GET_LIST_BOUNDARY})
 _LOCATION = f"{{{LOST}}}location"
 _SERVICE = f"{{{LOST}}}service"
 _PATH = f"{{{LOST}}}path"
@@ -114,11 +117,19 @@ def read_query(body: bytes) -> Query:
     if kind == _LIST_BY_LOCATION:
         location, location_id = _choose_location(locations)
         recursive = _read_boolean("recursive", root.get("recursive", "true"))
-        return ListServicesByLocation(
+        query = ListServicesByLocation(
             location, service, location_id, recursive, as_of, path, call_ids
         )
+        if (wish := root.find(f"{{{LIST_BOUNDARY}}}serviceListBoundaryRequest")) is None:
+            return query
+        by_value = token(wish.get("type")).lower() == "value"
+        return query._replace(boundary="value" if by_value else "reference")
     if kind == _LIST:
         return ListServices(service, path, call_ids)
+    if kind == _GET_LIST_BOUNDARY:
+        if not (key := token(root.get("serviceListKey"))):
+            raise bad_request("getServiceListBoundary has no serviceListKey attribute.")
+        return GetServiceListBoundary(key, path, call_ids)
     if not (key := token(root.get("key"))):
         raise bad_request("getServiceBoundary has no key attribute.")
     return GetServiceBoundary(key, path, call_ids)
@@ -128,6 +139,8 @@ def _not_a_request(root: Node) -> LostError:
     name = local_name(root)
     if f"{{{LOST}}}{name}" in _ROOTS:
         return bad_request(f'{name} is not in the LoST namespace. Add xmlns="{LOST}".')
+    if name == "getServiceListBoundary":
+        return bad_request(f'{name} is not in its namespace. Add xmlns="{LIST_BOUNDARY}".')
     return bad_request(
         f"{quoted(name)} is not a LoST request. Send findService, getServiceBoundary, "
         "listServices or listServicesByLocation."
@@ -215,8 +228,11 @@ def _read_wanted(text: str) -> tuple[bool, bool]:
 
 
 def write_query(query: Query) -> bytes:
-    attributes = content = ""
-    if isinstance(query, GetServiceBoundary):
+    namespace, attributes, content = LOST, "", ""
+    if isinstance(query, GetServiceListBoundary):
+        name, namespace = "getServiceListBoundary", LIST_BOUNDARY
+        attributes = f' serviceListKey="{escape(query.key)}"'
+    elif isinstance(query, GetServiceBoundary):
         name = "getServiceBoundary"
         attributes = f' key="{escape(query.key)}"'
     elif isinstance(query, ListServices):
@@ -233,12 +249,17 @@ def write_query(query: Query) -> bytes:
             f'<location id="{escape(query.location_id)}" profile="{profile}">{location}</location>'
             f"{_write_service(query.service)}{write_path(query.path)}{write_as_of(query.as_of)}"
         )
+        if isinstance(query, ListServicesByLocation) and query.boundary:
+            content += (
+                f'<slb:serviceListBoundaryRequest xmlns:slb="{LIST_BOUNDARY}"'
+                f' type="{query.boundary}"/>'
+            )
     if ids := query.call_ids:
         content += (
             f'<ids:emergencyCallIncidentId xmlns:ids="{CALL_IDS}" callId="{escape(ids.call_id)}"'
             f' incidentTrackingId="{escape(ids.incident_id)}"/>'
         )
-    return f'{DECLARATION}<{name} xmlns="{LOST}"{attributes}>{content}</{name}>'.encode()
+    return f'{DECLARATION}<{name} xmlns="{namespace}"{attributes}>{content}</{name}>'.encode()
 
 
 def _write_options(query: FindService) -> str:

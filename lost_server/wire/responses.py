@@ -33,6 +33,7 @@ from lost_server.model.times import format_time, parse_time
 from lost_server.wire.civic import qualify, read_address, read_names, write_address
 from lost_server.wire.document import (
     DECLARATION,
+    LIST_BOUNDARY,
     LOST,
     PLANNED_CHANGE,
     RETURNED_LOCATION,
@@ -50,6 +51,7 @@ from lost_server.wire.requests import write_as_of, write_path
 MAX_RESPONSE_BYTES = 32 << 20
 
 _FOUND = f'{DECLARATION}<findServiceResponse xmlns="{LOST}">'
+_SLB = f' xmlns:slb="{LIST_BOUNDARY}"'
 _SPECIAL_TIMES = {"NO-CACHE": NO_CACHE, "NO-EXPIRATION": NO_EXPIRATION}
 _IN_LOST = {None: LOST}
 
@@ -68,13 +70,21 @@ def write_answer(answer: Answer) -> bytes:
         name = "redirect"
         attributes = f' target="{escape(answer.target)}" source="{escape(answer.source)}"'
         attributes += _write_message(answer.message)
+    elif isinstance(answer, ServiceBoundary) and answer.of_list:
+        name, attributes = "slb:getServiceListBoundaryResponse", _SLB
+        content = _write_list_boundary(answer.boundary, answer.expires) + write_path(answer.path)
     elif isinstance(answer, ServiceBoundary):
         name = "getServiceBoundaryResponse"
         content = _write_boundary(answer.boundary) + write_path(answer.path)
     else:
         name = "listServicesByLocationResponse" if answer.by_location else "listServicesResponse"
         content = f"<serviceList>{escape(' '.join(answer.services))}</serviceList>"
-        content += _write_ending(answer)
+        if answer.boundary is None:
+            content += _write_ending(answer)
+        else:
+            # RFC 6197 shows it after locationUsed. Before that, both RFCs' schemas allow it.
+            attributes = _SLB
+            content += _write_ending(answer, _write_list_boundary(answer.boundary, answer.expires))
     return f'{DECLARATION}<{name} xmlns="{LOST}"{attributes}>{content}</{name}>'.encode()
 
 
@@ -91,8 +101,8 @@ def _write_found(found: Found) -> str:
     return f"{_FOUND}{mappings}{validation}{_write_ending(found)}</findServiceResponse>"
 
 
-def _write_ending(answer: Found | ServiceList) -> str:
-    ending = write_path(answer.path)
+def _write_ending(answer: Found | ServiceList, extension: str = "") -> str:
+    ending = write_path(answer.path) + extension
     if answer.warnings:
         # The schema allows each kind of warning once.
         messages: dict[str, str] = {}
@@ -142,11 +152,22 @@ def _write_mapping(mapping: Mapping) -> str:
 _remembered_mapping = cast(Callable[[Mapping], str], lru_cache(maxsize=16_384)(_write_mapping))
 
 
-def _write_boundary(boundary: Boundary) -> str:
+def _write_boundary(boundary: Boundary, name: str = "serviceBoundary", attributes: str = "") -> str:
     if isinstance(boundary, CivicAddress):
-        return f'<serviceBoundary profile="{CIVIC}">{write_address(boundary)}</serviceBoundary>'
-    polygons = "".join(map(write_shape, boundary.polygons))
-    return f'<serviceBoundary profile="{GEODETIC}">{polygons}</serviceBoundary>'
+        profile, content = CIVIC, write_address(boundary)
+    else:
+        profile, content = GEODETIC, "".join(map(write_shape, boundary.polygons))
+    return f'<{name} profile="{profile}"{attributes}>{content}</{name}>'
+
+
+def _write_list_boundary(boundary: Boundary | BoundaryReference, expires: float | None) -> str:
+    if isinstance(boundary, BoundaryReference):
+        source, key = map(escape, boundary)
+        return f'<slb:serviceListBoundaryReference source="{source}" serviceListKey="{key}"/>'
+    expiry = ""
+    if expires is not None:
+        expiry = f' expires="{_write_expiry(expires if math.isinf(expires) else expires // 1)}"'
+    return _write_boundary(boundary, "slb:serviceListBoundary", expiry)
 
 
 def _write_validation(validation: Validation) -> str:
@@ -196,6 +217,12 @@ def read_response(body: bytes) -> tuple[Node, Answer]:
 
 def _read_root(root: Node) -> Answer:
     name = local_name(root)
+    path = tuple(token(via.get("source")) for via in _all(root, "path/via"))
+    if root.tag == f"{{{LIST_BOUNDARY}}}getServiceListBoundaryResponse":
+        region, expiry = _read_list_boundary(root)
+        if region is None or isinstance(region, BoundaryReference):
+            raise _unreadable("It holds no polygon or civicAddress as a serviceListBoundary.")
+        return ServiceBoundary(region, path, True, expiry)
     if root.tag != f"{{{LOST}}}{name}":
         raise _unreadable(f"Its root, {quoted(name)}, is not in the namespace {LOST}.")
     source = token(root.get("source"))
@@ -210,7 +237,6 @@ def _read_root(root: Node) -> Answer:
             raise _unreadable("Its redirect has no target.")
         return Redirect(target, source, token(root.get("message")))
 
-    path = tuple(token(via.get("source")) for via in _all(root, "path/via"))
     if name == "getServiceBoundaryResponse":
         if (boundary := _read_boundary(root)) is None:
             raise _unreadable("It holds no polygon or civicAddress as a serviceBoundary.")
@@ -227,7 +253,15 @@ def _read_root(root: Node) -> Answer:
         if not _all(root, "serviceList"):
             raise _unreadable("It has no serviceList.")
         services = tuple(_text(root, "serviceList").split())
-        return ServiceList(services, path, "ByLocation" in name, location_id, warnings, as_of)
+        return ServiceList(
+            services,
+            path,
+            "ByLocation" in name,
+            location_id,
+            warnings,
+            as_of,
+            *_read_list_boundary(root),
+        )
     if name != "findServiceResponse":
         raise _unreadable(f"Its root is {quoted(name)}.")
     if not (nodes := _all(root, "mapping")):
@@ -260,8 +294,18 @@ def _read_mapping(node: Node) -> Mapping:
     )
 
 
-def _read_boundary(parent: Node) -> Boundary | None:
-    nodes = [node for boundary in _all(parent, "serviceBoundary") for node in boundary]
+def _read_list_boundary(root: Node) -> tuple[Boundary | BoundaryReference | None, float | None]:
+    """The boundary of a list, and when that expires."""
+    name = f"{{{LIST_BOUNDARY}}}serviceListBoundary"
+    if (reference := root.find(f"{name}Reference")) is not None:
+        source, key = token(reference.get("source")), token(reference.get("serviceListKey"))
+        return BoundaryReference(source, key), None
+    expires = next((node.get("expires") for node in root.findall(name)), None)
+    return _read_boundary(root, name), _read_time(expires, "expires")
+
+
+def _read_boundary(parent: Node, name: str = "serviceBoundary") -> Boundary | None:
+    nodes = [node for boundary in _all(parent, name) for node in boundary]
     if polygons := [shape for shape in map(read_shape, nodes) if isinstance(shape, Polygon)]:
         return GeodeticBoundary(tuple(polygons))
     return next((read_address(n) for n in nodes if local_name(n) == "civicAddress"), None)

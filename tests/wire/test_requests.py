@@ -151,11 +151,11 @@ def test_extensions():
     assert read_query(message("tamu/findService_geodetic_point_asOf.xml")).as_of == 2071331883.01
 
 
-def test_a_request_for_the_service_list_boundary_is_ignored():
+def test_a_request_for_the_service_list_boundary_is_read():
     location = f'<location id="a" profile="geodetic-2d">{POINT}</location>'
     wish = '<serviceListBoundaryRequest xmlns="urn:ietf:params:xml:ns:lost1:slb" type="value"/>'
     assert read_query(document(location + wish, root="listServicesByLocation")) == (
-        ListServicesByLocation(Point(43.5, -89.25), None, "a", recursive=True)
+        ListServicesByLocation(Point(43.5, -89.25), None, "a", recursive=True, boundary="value")
     )
 
 
