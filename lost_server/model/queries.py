@@ -62,5 +62,9 @@ class ListServicesByLocation(NamedTuple):
 
 
 Query = (
-    FindService | GetServiceBoundary | GetServiceListBoundary | ListServices | ListServicesByLocation
+    FindService
+    | GetServiceBoundary
+    | GetServiceListBoundary
+    | ListServices
+    | ListServicesByLocation
 )
