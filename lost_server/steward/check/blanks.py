@@ -10,7 +10,7 @@ import pandas as pd
 
 from lost_server.address.text import fold
 from lost_server.gis.layers import SIDES
-from lost_server.steward.check.checks.matches import diagnosed
+from lost_server.steward.check.diagnosis import diagnosed
 from lost_server.steward.check.keys import derived
 from lost_server.steward.check.survey import Scope, Survey
 from lost_server.steward.check.tables import Table

@@ -1,6 +1,6 @@
 """The two sides of each road, and their ranges as runs of odd or even numbers."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,26 +10,22 @@ from lost_server.gis.layers import SIDES
 from lost_server.gis.text import Text
 from lost_server.index.arrays import Array
 from lost_server.index.centerlines import LEFT, RIGHT
-from lost_server.steward.check.keys import derived, numbered, place_key
-
-if TYPE_CHECKING:
-    from lost_server.steward.check.survey import Survey
+from lost_server.steward.check.tables import Table, mapped
 
 
-def sides_of(survey: "Survey") -> pd.DataFrame:
-    """The left sides, then the right. `low`, `high` and `parity` are what the server goes by."""
-    roads = survey.roads
+def sides_of(roads: pd.DataFrame, layer: pd.DataFrame, tables: Sequence[Table]) -> pd.DataFrame:
+    """The left sides, then the right. `low` and `high` are what the server goes by."""
     swapped = np.zeros(len(roads), bool)
     for number in roads.table.unique():
-        if (rows := survey.tables[number].delivered.swapped) is not None:
+        if (rows := tables[number].delivered.swapped) is not None:
             swapped[roads.table == number] = rows[roads.row[roads.table == number]]
 
     def delivered(field: str) -> Array:
-        left, right = (survey.mapped(roads, f"{field}_{side}") for side in SIDES)
+        left, right = (mapped(tables, roads, f"{field}_{side}") for side in SIDES)
         return np.concatenate([np.where(swapped, right, left), np.where(swapped, left, right)])
 
     def loaded(field: str) -> Array:
-        return np.concatenate([survey.road_values(f"{field}_{side}") for side in SIDES])
+        return np.concatenate([layer[f"{field}_{side}"] for side in SIDES])
 
     sides = pd.concat(
         [roads.assign(side="L", leftward=LEFT), roads.assign(side="R", leftward=RIGHT)],
@@ -38,7 +34,7 @@ def sides_of(survey: "Survey") -> pd.DataFrame:
     described = np.ones(len(sides), bool)
     required = np.zeros(len(sides), bool)
     for number in roads.table.unique():
-        table = survey.tables[number]
+        table = tables[number]
         for side in SIDES:
             own = ((sides.table == number) & (sides.side == side)).to_numpy()
             described[own] = table.submitted(f"FromAddr_{side}")[sides.row[own]]
@@ -60,12 +56,8 @@ def sides_of(survey: "Survey") -> pd.DataFrame:
         end_reported=required & ((first < 0) | (last < 0)),  # as a value that is missing
         low=ends[0],
         high=ends[1],
-        parity=survey.side_values("Parity"),
         stated=stated,
         in_msag=in_msag != "N",
-        prefix_text=survey.side_values("AddNum_Pre"),
-        zone=survey.zone_keys(sides, survey.side_values, "range_zone"),
-        county=numbered(derived([survey.side_values("A2")], lambda name: place_key("A2", name)))[0],
     )
 
 

@@ -31,7 +31,7 @@ from lost_server.steward.check.plane import Plane
 from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
 from lost_server.steward.check.sides import lanes_of, sides_of
 from lost_server.steward.check.succession import Hole, bridged
-from lost_server.steward.check.tables import Table
+from lost_server.steward.check.tables import Table, mapped
 from lost_server.steward.check.wording import listed
 
 Result = TypeVar("Result")
@@ -82,7 +82,7 @@ class Survey:
         prefixes = numbered(*(derived([text], partial(loose_form, "HNP")) for text in prefixes))
         self.points = self._points().assign(place=places[0], street=streets[0], prefix=prefixes[0])
         self.roads = self._centerlines().assign(street=streets[1])
-        self.sides = sides_of(self).assign(place=places[1], prefix=prefixes[1])
+        self.sides = self._sides().assign(place=places[1], prefix=prefixes[1])
         self.lanes = lanes_of(self.sides)
 
     def records(self, layer: pd.DataFrame) -> pd.DataFrame:
@@ -97,14 +97,7 @@ class Survey:
 
     def mapped(self, frame: pd.DataFrame, field: str) -> Array:
         """A field of these records as it was delivered."""
-        table, row = frame.table.to_numpy(), frame.row.to_numpy()
-        values = np.full(len(frame), "", object)
-        for number in np.unique(table):
-            column = self.tables[number].mapped(field).array
-            values[table == number] = column.categories.to_numpy()[
-                column.codes[row[table == number]]
-            ]
-        return values
+        return mapped(self.tables, frame, field)
 
     @cached_property
     def road_tree(self) -> Any:
@@ -262,6 +255,16 @@ class Survey:
         head, tail = np.split(pd.factorize(x + 1j * y)[0], 2)
         names = pd.Series(_derived(self._roads, STREET_FIELDS, joined), dtype=object)
         return roads.assign(name=names, head=head, tail=tail)
+
+    def _sides(self) -> pd.DataFrame:
+        sides = sides_of(self.roads, self._roads, self.tables)
+        counties = derived([self.side_values("A2")], partial(keys.place_key, "A2"))
+        return sides.assign(
+            parity=self.side_values("Parity"),
+            prefix_text=self.side_values("AddNum_Pre"),
+            zone=self.zone_keys(sides, self.side_values, "range_zone"),
+            county=numbered(counties)[0],
+        )
 
     def _sheets(self) -> Iterator[Sheet]:
         layers = self.layers

@@ -1,6 +1,7 @@
 """A delivered table, with what its standard asks of it."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -89,3 +90,13 @@ class Table:
         columns = [column for column in self.delivered.columns.values() if column not in own]
         codes = [self.delivered.values[column].array.codes for column in columns]
         return group([np.zeros(self.delivered.count, int), *codes])[0]
+
+
+def mapped(tables: Sequence[Table], frame: pd.DataFrame, field: str) -> Array:
+    """A field of the records of a frame, each from its own table."""
+    table, row = frame.table.to_numpy(), frame.row.to_numpy()
+    values = np.full(len(frame), "", object)
+    for number in np.unique(table):
+        column = tables[number].mapped(field).array
+        values[table == number] = column.categories.to_numpy()[column.codes[row[table == number]]]
+    return values

@@ -1,32 +1,26 @@
 """Polygons that do not fit together."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from lost_server.index.arrays import Array
-from lost_server.model.services import family, service_label
-from lost_server.steward.check.keys import derived
-from lost_server.steward.check.lifetimes import HORIZON, alive, contemporaries, groups, meeting
+from lost_server.steward.check.lifetimes import alive, contemporaries, groups, meeting
 from lost_server.steward.check.plane import gathered, near
-from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
+from lost_server.steward.check.polygon_sets import Sheet
 from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.survey import Scope
-from lost_server.steward.check.wording import amount, counted, day, listed
+from lost_server.steward.check.uncovered import HAIRLINE, pieces_of, uncovered
+from lost_server.steward.check.wording import amount, counted, listed
 from lost_server.steward.findings import Severity
-
-_HAIRLINE = 0.05  # metres: anything thinner comes from rounding coordinates
-_WIDEST_CRACK = 100  # metres between neighbours, where no outline tells what should be covered
-_OPEN_SHARE = 0.25  # of its edge: with more on the outline, a piece is not between polygons
 
 
 @check("boundary-gap", "critical")
 def gaps(data: Scope) -> Iterator[Fault]:
     """Ground between the polygons of one layer that none of them holds."""
-    for sheet, at, pieces, enclosed in data.once(_uncovered):
+    for sheet, at, pieces, enclosed in data.once(uncovered):
         for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[enclosed]):
             # A provider may surround a city or a base that submits its own data.
             if sheet.kind == "provisioning" and len(neighbours) == 1:
@@ -40,7 +34,7 @@ def gaps(data: Scope) -> Iterator[Fault]:
 def coverage(data: Scope) -> Iterator[Fault]:
     """A part of the provisioning boundary that a layer does not reach."""
     extent = data.all.extent
-    for sheet, at, pieces, enclosed in data.once(_uncovered):
+    for sheet, at, pieces, enclosed in data.once(uncovered):
         for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[~enclosed]):
             assert extent is not None
             beside = f", beside {listed(neighbours.name)}" if len(neighbours) else ""
@@ -62,7 +56,7 @@ def overlaps(data: Scope) -> Iterator[Fault]:
         times = meeting(polygons.iloc[first], polygons.iloc[second])
         kept = (first < second) & ~np.isnan(times)
         for one, other, at in zip(first[kept], second[kept], times[kept], strict=True):
-            pieces = _pieces(shapely.intersection(shapes[one], shapes[other]))
+            pieces = pieces_of(shapely.intersection(shapes[one], shapes[other]))
             if not len(pieces):
                 continue
             pair = polygons.iloc[[one, other]]
@@ -118,118 +112,12 @@ def no_uri(data: Scope) -> Iterator[Fault]:
         yield Fault(rows[0].table, ids, message, gathered(shapes.values()), at, severity)
 
 
-def lapsed(data: Scope) -> Iterator[Fault]:
-    """Polygons that expire with no successor, where nothing is left to show it as a gap."""
-    survey, layers = data.all, data.all.layers
-    services = derived([layers.boundaries.ServiceURN], family)
-    kinds = [(layers.provisioning, "")]
-    kinds += [(layers.boundaries[services == service], service) for service in PRIMARY_SERVICES]
-    gaps = shapely.STRtree(np.concatenate([[], *(found[2] for found in data.once(_uncovered))]))
-    for layer, service in kinds:
-        kind = "boundaries" if service else "provisioning"
-        sheet = next((s for s in survey.sheets if (s.kind, s.service) == (kind, service)), None)
-        if sheet is not None and sheet is not survey.extent:
-            continue
-        polygons = data.subject(survey.shaped(layer))
-        ending = (polygons.start < polygons.end) & (polygons.end < survey.now + HORIZON)
-        for row in polygons[ending].itertuples():
-            covered = sheet.union(max(row.end, survey.now)) if sheet else shapely.Polygon()
-            bare = shapely.difference(row.shape, covered)
-            spot = bare.point_on_surface()
-            if bare.area > row.shape.area / 2 and not len(gaps.query(spot, "intersects")):
-                tense = "expires" if row.end > survey.now else "expired"
-                message = (
-                    f"A polygon {tense} on {day(row.end)} and none takes its place, which leaves "
-                    f"{amount(survey.plane.square_metres(bare))} square metres without a "
-                    f"{service_label(service) if service else kind} boundary. "
-                    "Clear Expire, or add a successor."
-                )
-                severity: Severity | None = (
-                    "warning" if sheet else None
-                )  # the area may have been handed over
-                yield Fault(
-                    row.table,
-                    [row.id],
-                    message,
-                    bare,
-                    severity=severity,
-                    spot=spot,
-                    backdrop=service or kind,
-                )
-
-
-def _uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
-    """For each layer and date: the pieces left out, and which of them lie between polygons."""
-    extent, now = data.all.extent, data.all.now
-    found = []
-    for sheet in data.all.distinct_sheets:
-        if not sheet.fills and sheet.kind != "provisioning":
-            continue
-        bounded = extent is not None and sheet is not extent
-        instants = {*sheet.instants(now), *(extent.instants(now) if extent else [])}
-        tables = [data.all.tables[number] for number in sheet.polygons.table.unique()]
-        unloaded = [shape for table in tables for shape in table.left_out_shapes()]
-        unloaded = [shapely.make_valid(data.all.plane.from_degrees(shape)) for shape in unloaded]
-        for at in sorted(instants):
-            covered = (
-                shapely.union_all([sheet.union(at), *unloaded]) if unloaded else sheet.union(at)
-            )
-            outline = extent.union(at) if extent and bounded else _closed(covered)
-            pieces = _pieces(shapely.difference(outline, covered))
-            rim = shapely.boundary(outline)
-            shapely.prepare(rim)
-            enclosed = ~shapely.dwithin(rim, pieces, _HAIRLINE)
-            for number in np.flatnonzero(~enclosed):
-                piece = pieces[number]
-                shared = _edge_along(piece.boundary, covered).length
-                between = shared > (1 - _OPEN_SHARE) * piece.length
-                enclosed[number] = between and (bounded or not _is_inlet(sheet, at, piece))
-            if not bounded:
-                pieces, enclosed = pieces[enclosed], enclosed[enclosed]
-            found.append((sheet, at, pieces, enclosed))
-    return found
-
-
-def _closed(area: Any) -> Any:
-    """The area with its holes and narrow cracks filled."""
-    if area.is_empty:
-        return area
-    radius = _WIDEST_CRACK / 2
-    coarse = shapely.simplify(area, 1)
-    bridged = coarse.buffer(radius, join_style="mitre").buffer(-radius - 2, join_style="mitre")
-    parts = shapely.get_parts(shapely.union(shapely.make_valid(bridged), area))
-    parts = parts[shapely.get_dimensions(parts) == 2]
-    return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts)))
-
-
-def _is_inlet(sheet: Sheet, at: float, piece: Any) -> bool:
-    """Whether a piece is a creek or a notch in one polygon, and no crack between neighbours."""
-    shapes = sheet.shapes[alive(sheet.polygons, at)]
-    shapes = shapes[shapely.intersects(shapely.envelope(shapes), piece.envelope.buffer(1))]
-    longest = max((_edge_along(piece.boundary, shape).length for shape in shapes), default=0)
-    return bool(longest > piece.length * 2 / 3)
-
-
-def _edge_along(edge: Any, area: Any) -> Any:
-    """The part of a line that runs along an area."""
-    west, south, east, north = edge.bounds
-    nearby = shapely.clip_by_rect(area, west - 1, south - 1, east + 1, north + 1)
-    return shapely.intersection(edge, shapely.buffer(nearby, _HAIRLINE / 10, quad_segs=1))
-
-
-def _pieces(area: Any) -> Array:
-    parts = shapely.get_parts(shapely.get_parts(area))
-    parts = parts[shapely.area(parts) > _HAIRLINE**2]
-    pieces: Array = parts[~shapely.is_empty(shapely.buffer(parts, -_HAIRLINE / 2, quad_segs=1))]
-    return pieces
-
-
 def _by_neighbours(
     data: Scope, sheet: Sheet, at: float, pieces: Array
 ) -> Iterator[tuple[pd.DataFrame, Array]]:
     """Pieces that lie among the same polygons, unless one of those is excused."""
     polygons = sheet.polygons[alive(sheet.polygons, at)]
-    polygon, piece = near(polygons["shape"], shapely.STRtree(pieces), _HAIRLINE)
+    polygon, piece = near(polygons["shape"], shapely.STRtree(pieces), HAIRLINE)
     around: list[list[int]] = [[] for _ in pieces]
     for one, other in zip(piece.tolist(), polygon.tolist(), strict=True):
         around[one].append(other)

@@ -9,9 +9,9 @@ from lost_server.address.text import plain_words
 from lost_server.address.unit import unit_type
 from lost_server.gis.layers import FIELDS, STREET_FIELDS
 from lost_server.index.arrays import Array
-from lost_server.steward.check.checks.records import about
 from lost_server.steward.check.keys import derived, joined
 from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.row_faults import about
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.tables import Table
 from lost_server.steward.check.wording import counted, listed, quoted

@@ -24,7 +24,7 @@ def unsnapped(data: Scope) -> Iterator[Fault]:
     """The end of a road that just misses or just overshoots another road."""
     roads = data.all.roads
     lines = roads["shape"].to_numpy()
-    ends = road_ends(roads)
+    ends = _road_ends(roads)
     together = contemporaries(ends, ["node"])
     alone = ~together.duplicated(["node", "at"], keep=False) & (together["at"] == together.start)
     loose = together[alone].reset_index(drop=True)
@@ -102,7 +102,7 @@ def one_way(data: Scope) -> Iterator[Fault]:
     flow = np.select([way == "FT", way == "TF"], [1, -1], 0)
     if not flow.any():
         return
-    ends = road_ends(roads.assign(flow=flow))
+    ends = _road_ends(roads.assign(flow=flow))
     ends = contemporaries(ends.assign(inflow=ends.flow * np.where(ends.is_head, -1, 1)), ["node"])
     ends["degree"] = ends.groupby(["node", "at"]).id.transform("size")
     street = ends.groupby(["node", "at", "street"]).inflow
@@ -134,7 +134,7 @@ def one_way(data: Scope) -> Iterator[Fault]:
         )
 
 
-def road_ends(roads: pd.DataFrame) -> pd.DataFrame:
+def _road_ends(roads: pd.DataFrame) -> pd.DataFrame:
     """Each road twice, with the `node` and `spot` of one of its ends."""
     lines = roads["shape"].to_numpy()
     head, tail = (shapely.line_interpolate_point(lines, end, normalized=True) for end in (0, 1))

@@ -1,28 +1,22 @@
 """Points and roads against the polygons around them."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from lost_server.address.forms import loose_form
-from lost_server.index.arrays import Array
-from lost_server.steward.check.keys import derived, place_key
-from lost_server.steward.check.lifetimes import alive, groups, meeting
-from lost_server.steward.check.plane import TOLERANCE, beside, gathered, near
-from lost_server.steward.check.polygon_sets import Sheet
+from lost_server.steward.check.crossings import crossings
+from lost_server.steward.check.lifetimes import groups
+from lost_server.steward.check.misplacement import ZONE_FIELDS, misplaced_points, misplaced_sides
+from lost_server.steward.check.plane import TOLERANCE, gathered
 from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.wording import SIDE_NAMES, amount, listed, quoted
 from lost_server.steward.findings import Severity
 
-_ZONE_FIELDS = {"municipalities": "A3", "zones": "ESN"}
-_ZONE_KINDS = {field: kind for kind, field in _ZONE_FIELDS.items()}
-_ZONE_BUFFER = 10  # metres by which a record may miss the polygon that it names
-_FRONTAGE = 15  # metres from a centerline to the properties that a side describes
+_ZONE_KINDS = {field: kind for kind, field in ZONE_FIELDS.items()}
 _FAR_AWAY = 50_000  # metres: no slip of the mouse, but a wrong coordinate system
 
 
@@ -125,78 +119,6 @@ def road_zone(data: Scope) -> Iterator[Fault]:
         )
 
 
-def misplaced_points(data: Scope) -> pd.DataFrame:
-    probes = data.all.probes
-    if extent := data.all.extent:
-        probes = probes[data.all.holders(extent) >= 0]
-    found = [probes[:0].assign(field="", claimed="", actual="")]
-    for sheet, field in _zone_sheets(data):
-        claimed = data.all.point_values(field).iloc[probes.record]
-        holder = data.all.holders(sheet)[probes.index]
-        found.append(_misplaced(sheet, field, probes, claimed, holder))
-    return pd.concat(found).drop_duplicates(["record", "field"])
-
-
-def misplaced_sides(data: Scope) -> pd.DataFrame:
-    sides = data.all.sides
-    found = [sides[:0].assign(field="", claimed="", actual="", at=0.0)]
-    for sheet, field in _zone_sheets(data):
-        probes = data.all.probed(sides[sides.described], [sheet])
-        # A side that is right anywhere only needs a split, which another check asks for.
-        lines = probes["shape"].to_numpy()
-        for fraction in (0.1, 0.9, 0.5):
-            spots = beside(
-                probes["shape"].to_numpy(), fraction, probes.leftward.to_numpy() * _FRONTAGE
-            )
-            holder = sheet.holders(shapely.STRtree(spots), probes["at"].to_numpy())
-            claimed = data.all.side_values(field).iloc[probes.position]
-            marked = probes.assign(shape=spots, line=lines[probes.index])
-            probes = _misplaced(sheet, field, marked, claimed, holder)
-            probes = probes.assign(shape=probes.line)
-        found.append(probes.drop(columns="line"))
-    return pd.concat(found).drop_duplicates(["position", "field"])
-
-
-def _zone_sheets(data: Scope) -> list[tuple[Sheet, str]]:
-    return [(s, _ZONE_FIELDS[s.kind]) for s in data.all.sheets if s.kind in _ZONE_FIELDS]
-
-
-def _misplaced(
-    sheet: Sheet, field: str, probes: pd.DataFrame, claimed: pd.Series, holder: Array
-) -> pd.DataFrame:
-    """The probes whose claim no polygon near them bears out."""
-    names = sheet.polygons.name.to_numpy()
-    keys = np.array([place_key(field, name) for name in names] + [""], object)
-    claim = derived([claimed], partial(_named, field, set(keys)))
-    # Outside every polygon, a name that no polygon has may be that of a town with none.
-    wrong = (claim != keys[holder]) & ((holder >= 0) | pd.Series(claim).isin(keys).to_numpy())
-    wrong &= np.append(sheet.polygons.named, True)[holder]
-    if field == "ESN":
-        wrong &= (claim != "") & (holder >= 0)
-    wrong &= any(claimed.cat.categories)  # a field that is empty everywhere claims nothing
-    suspects = np.flatnonzero(wrong)
-    tree = shapely.STRtree(probes["shape"].to_numpy()[suspects])
-    # The name of no polygon is borne out at the edge of the polygon that holds the probe.
-    polygon, probe = near(shapely.boundary(sheet.shapes), tree, _ZONE_BUFFER)
-    probe = suspects[probe]
-    unnamed = ~pd.Series(claim[probe]).isin(keys[:-1]).to_numpy()
-    near_enough = alive(sheet.polygons, probes["at"].to_numpy()[probe], polygon)
-    wrong[probe[near_enough & (unnamed | (keys[polygon] == claim[probe]))]] = False
-    actual = np.append(names, "")[holder[wrong]]
-    return probes[wrong].assign(field=field, claimed=claimed.to_numpy()[wrong], actual=actual)
-
-
-def _named(field: str, known: set[str], value: str) -> str:
-    """Alder is the City of Alder, but the Town of Alder is not."""
-    key = place_key(field, value)
-    if key in known or field == "ESN":
-        return key
-    loose = loose_form(field, key)
-    alike = [name for name in known if loose_form(field, name) == loose]
-    untyped = len(alike) == 1 and not (" of " in key and " of " in alike[0])
-    return alike[0] if untyped else key
-
-
 def _zone_message(subject: str, count: int, row: Any) -> str:
     noun = "ESN" if row.field == "ESN" else "municipality"
     claimed = f"the {noun} {quoted(row.claimed)}" if row.claimed else f"no {noun}"
@@ -230,51 +152,3 @@ def _outside(
         yield Fault(
             first.table, [row.id for row in rows], message, shape, first.at, backdrop=extent.key
         )
-
-
-def crossings(data: Scope) -> dict[int, pd.DataFrame]:
-    """By the id of each sheet: roads that are well inside an owner's area and well outside it."""
-    return {id(sheet): _crossings(data, sheet) for sheet in data.all.sheets}
-
-
-def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
-    roads, tree = data.all.roads, data.all.road_tree
-    merged = [
-        (rows[0].owner, rows[0].name, rows[0].start, rows[0].end, [row.shape for row in rows])
-        for rows in groups(sheet.polygons, ["owner", "start", "end"])
-    ]
-    areas = pd.DataFrame(merged, columns=["owner", "name", "start", "end", "parts"])
-    shapes = np.array([shapely.union_all(parts) for parts in areas.parts], object)
-    grown = shapely.buffer(shapes, TOLERANCE, quad_segs=2)
-    shapely.prepare(grown)
-    area, road = tree.query(shapely.buffer(shapes, -TOLERANCE, quad_segs=2), "intersects")
-    at = meeting(areas.iloc[area], roads.iloc[road])
-    leaves = ~np.isnan(at) & ~shapely.covers(grown[area], roads["shape"].to_numpy()[road])
-    if not leaves.any():
-        return roads[:0].assign(at=0.0, border="", edge=None, critical=False, backdrop="")
-    found = areas.iloc[area[leaves]].assign(area=area[leaves], road=road[leaves], at=at[leaves])
-    pairs = found.merge(found, on="road", suffixes=("", "_beyond"))
-    at = np.maximum(pairs["at"], pairs.at_beyond)
-    other = (pairs.owner < pairs.owner_beyond) & (at < np.minimum(pairs.end, pairs.end_beyond))
-    pairs = pairs.assign(at=at)[other]
-    # Where a layer need not fill the county, its edge is a border too, but for the county's own.
-    if sheet.fills or sheet.kind == "provisioning":
-        found = pairs
-    else:
-        if extent := data.all.extent:
-            county = shapely.buffer(extent.union(data.all.now), TOLERANCE, quad_segs=2)
-            shapely.prepare(county)
-            found = found[shapely.covers(county, roads["shape"].to_numpy()[found.road])]
-        found = pd.concat([pairs, found.assign(name_beyond="")])
-    found = found.sort_values("at", kind="stable").drop_duplicates("road")
-    borders = [
-        f"{sheet.label} boundary " + (f"between {one} and {two}" if two else f"of {one}")
-        for one, two in zip(found.name, found.name_beyond, strict=True)
-    ]
-    return roads.iloc[found.road].assign(
-        at=found["at"].to_numpy(),
-        border=borders,
-        backdrop=sheet.key,
-        edge=shapely.boundary(shapes)[found.area],
-        critical=sheet.kind == "provisioning" or sheet.routes_calls,
-    )

@@ -1,24 +1,19 @@
 """Ids, dates and references of the records in any layer."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from lost_server.gis.layers import FIELDS
-from lost_server.index.arrays import Array
-from lost_server.steward.check.checks.boundaries import lapsed
 from lost_server.steward.check.keys import combined
 from lost_server.steward.check.lifetimes import HORIZON, contemporaries, groups
 from lost_server.steward.check.plane import gathered
 from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.row_faults import about, spots_of
 from lost_server.steward.check.survey import Scope
-from lost_server.steward.check.tables import Table
+from lost_server.steward.check.uncovered import lapsed
 from lost_server.steward.check.wording import counted, day, listed, quoted
-
-_MOST_LISTED = 100  # records of a fault that the whole layer has
 
 
 @check("id-duplicate", "critical")
@@ -44,7 +39,7 @@ def duplicate_ids(data: Scope) -> Iterator[Fault]:
             f"The id {quoted(first.id)} is on {len(rows):,} records of {layers}. "
             "Give each record an id of its own."
         )
-        spots = [_spots(data, data.all.tables[row.table], np.array([row.row])) for row in rows]
+        spots = [spots_of(data, data.all.tables[row.table], np.array([row.row])) for row in rows]
         yield Fault(first.table, [first.id], message, gathered(spots), first.at)
 
 
@@ -119,20 +114,6 @@ def orphans(data: Scope) -> Iterator[Fault]:
                 "Let the alias expire too, and give the road's successor one of its own."
             )
             yield Fault(first.table, [row.id for row in found], message, None, first.at)
-
-
-def about(data: Scope, table: Table, rows: Array, message: str) -> Fault:
-    """One fault for some rows of a table. A fault of the whole layer has no place in it."""
-    if len(rows) > _MOST_LISTED and len(rows) == table.submitted().sum():
-        return Fault(table.number, [], message, cause=message)
-    ids = table.delivered.ids.iloc[rows].tolist()
-    return Fault(table.number, ids, message, _spots(data, table, rows), cause=(message, *ids[:1]))
-
-
-def _spots(data: Scope, table: Table, rows: Array) -> Any:
-    xy = np.column_stack([table.delivered.longitude[rows], table.delivered.latitude[rows]])
-    xy = xy[np.isfinite(xy).all(axis=1)] * data.all.plane.scale
-    return None if not len(xy) else shapely.multipoints(xy) if len(xy) > 1 else shapely.Point(xy[0])
 
 
 def _every_record(data: Scope) -> pd.DataFrame:

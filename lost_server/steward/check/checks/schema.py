@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from lost_server.gis.models.profile import LayerModel
 from lost_server.model.services import SOS, family
 from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.supplied import is_supplied
 from lost_server.steward.check.survey import Scope, Survey
-from lost_server.steward.check.tables import Table
 from lost_server.steward.check.wording import counted, listed
 
 
@@ -56,25 +56,6 @@ def missing_fields(data: Scope) -> Iterator[Fault]:
                 f"{listed(absent, len(absent))}. Add {'them' if len(absent) > 1 else 'it'}."
             )
             yield Fault(table.number, [], message)
-
-
-def is_supplied(survey: Survey, table: Table, column: str) -> bool:
-    """Whether lost.toml or its agency table gives what the column would, for every record."""
-    settings = survey.settings
-    given = {key.lower() for s in settings.source for key in (*s.fields, *s.defaults)}
-    if not given and not settings.routing.agencies:
-        return False
-    delivered = table.delivered.columns.get(column)
-    for field in table.targets(column):
-        named = {field.lower(), field.lower().removesuffix("_l").removesuffix("_r")}
-        if given & named and delivered not in table.sources(field):
-            return bool((table.mapped(field) != "").any())
-    boundaries = survey.layers.boundaries
-    if settings.routing.agencies and table.kind in ("boundaries", "zones"):
-        field = {"URI": "ServiceURI"}.get(column, column)
-        own = boundaries[boundaries.Origin == table.number]
-        return field in ("ServiceURI", "Agency_ID") and len(own) > 0 and (own[field] != "").all()
-    return False
 
 
 def _is_there(survey: Survey, model: LayerModel) -> bool:

@@ -19,9 +19,9 @@ from lost_server.gis.delivery import Issue
 from lost_server.gis.models.profile import Column, Profile
 from lost_server.index.arrays import Array
 from lost_server.steward.check.blanks import blanks
-from lost_server.steward.check.checks.records import about
-from lost_server.steward.check.checks.schema import is_supplied
 from lost_server.steward.check.registry import Fault, check
+from lost_server.steward.check.row_faults import about
+from lost_server.steward.check.supplied import is_supplied
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.tables import Table
 from lost_server.steward.check.wording import counted, listed, quoted
