@@ -50,8 +50,9 @@ class Failover:
                         return result
         finally:
             for task in running:
-                if not task.cancel() and not task.cancelled():
-                    task.exception()  # seen, so that asyncio does not report it
+                task.cancel()
+            # So that each has ended, and logged that, before the caller goes on.
+            await asyncio.gather(*running, return_exceptions=True)
         if waiting or running:
             raise LostError(Problem.SERVER_TIMEOUT, " ".join(["No answer in time.", *failures]))
         raise LostError(Problem.SERVER_ERROR, " ".join(failures))

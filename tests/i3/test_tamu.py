@@ -181,6 +181,11 @@ def test_009_responses_received_and_sent(lab, folder, reply, status):
     while len(events) < 4:
         logged = lost_events(folder / "1.jsonl", count + 1)
         count, events = len(logged), [e for e in logged if e.get("callId") == call_id]
+    order = [(event["logEventType"], event["direction"]) for event in events]
+    assert order == [
+        *((QUERY, "incoming"), (QUERY, "outgoing"), (RESPONSE, "incoming"), (RESPONSE, "outgoing"))
+    ]
+    assert events == sorted(events, key=lambda event: event["timestamp"])
     (came, went), (received, answered) = (
         sorted((e for e in events if e["logEventType"] == kind), key=lambda e: e["direction"])
         for kind in (QUERY, RESPONSE)
