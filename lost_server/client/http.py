@@ -7,6 +7,7 @@ A LoST error that the server sends is an answer like any other: a Failure.
 import asyncio
 import codecs
 import os
+import re
 import socket
 import ssl
 import sys
@@ -33,6 +34,7 @@ _HEADERS = {
     "User-Agent": "lost-server",
 }
 _UTF16 = {"Content-Type": f"{MEDIA_TYPE};charset=utf-16"}
+_ALERT = re.compile("ALERT_.*(CERTIFICATE|UNKNOWN_CA)")
 
 
 class Reply(NamedTuple):
@@ -122,7 +124,12 @@ class LostClient:
     async def _exchange(self, address: URL, shown: str, body: bytes) -> Reply:
         if self._session is None:
             self._session = aiohttp.ClientSession(
-                connector=aiohttp.TCPConnector(ssl=self._tls, limit=0, resolver=self._resolver),
+                connector=aiohttp.TCPConnector(
+                    ssl=self._tls,
+                    limit=0,
+                    resolver=self._resolver,
+                    use_dns_cache=self._resolver is None,  # ours knows each record's lifetime
+                ),
                 headers=_HEADERS,
                 cookie_jar=aiohttp.DummyCookieJar(),
                 timeout=aiohttp.ClientTimeout(),
@@ -157,11 +164,15 @@ def explain(error: Exception, address: URL) -> str:
     if isinstance(error, aiohttp.ClientConnectorCertificateError):
         reason = getattr(error.certificate_error, "verify_message", error.certificate_error)
         return f"has a certificate that is not trusted ({reason}). Check the host name and the CA."
+    if alert := _certificate_alert(error):
+        return f"needs a client certificate that it trusts ({alert})."
     if isinstance(error, aiohttp.ClientConnectorError):
         cause = error.os_error
         if isinstance(cause, ssl.SSLError):
             return f"failed the TLS handshake ({cause.reason}). Is it an https server?"
         if isinstance(cause, socket.gaierror):
+            if cause.errno == socket.EAI_AGAIN:
+                return "cannot be reached: DNS gave no answer for its host name."
             return "cannot be reached: its host name is not in DNS."
         return f"cannot be reached: {_reason(cause)}."
     if isinstance(error, aiohttp.ClientResponseError):
@@ -172,6 +183,15 @@ def explain(error: Exception, address: URL) -> str:
         need = "a client certificate that it trusts" if address.scheme == "https" else "https"
         return f"closed the connection without a reply. It may need {need}."
     return f"cannot be asked: {error}"
+
+
+def _certificate_alert(error: BaseException | None) -> str | None:
+    """Under TLS 1.3 it comes after the handshake, as the cause of a failure to read."""
+    while error:
+        if isinstance(error, ssl.SSLError) and _ALERT.search(str(getattr(error, "reason", ""))):
+            return error.reason
+        error = error.__cause__
+    return None
 
 
 def _reason(error: OSError) -> str:

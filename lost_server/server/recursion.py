@@ -47,14 +47,18 @@ class Upstream:
             timeout=settings.upstream.timeout + 1,  # the deadline in `ask` comes first
             tls=tls,
             max_bytes=_MAX_REPLY_BYTES,
-            resolver=self._directory if settings.upstream.dns else None,
+            resolver=self._directory,
         )
         self._failover = Failover()
         self._in_flight: Counter[str] = Counter()
         self._throttle = Throttle()
 
+    def inherit(self, earlier: "Upstream") -> None:
+        self._directory.inherit(earlier._directory)
+
     async def close(self) -> None:
         await self._client.close()
+        await self._directory.close()
 
     async def first_url(self, name: str) -> str | None:
         """Where a client could ask that server itself. Any password of ours is left out."""

@@ -8,6 +8,8 @@ import dns.message
 import dns.rcode
 import dns.rrset
 
+FAILS, HANGS = object(), object()
+
 
 def naptr(url, order=10, preference=10, service=None):
     service = service or f"LoST:{url.partition(':')[0]}"
@@ -16,7 +18,10 @@ def naptr(url, order=10, preference=10, service=None):
 
 @contextmanager
 def dns_server(zone):
-    """`zone` maps (name, type) to records. The server has `.address`, `.asked` and `.mute`."""
+    """`zone` maps (name, type) to records. The server has `.address`, `.asked` and `.mute`.
+
+    In place of records, FAILS gives SERVFAIL and HANGS no reply.
+    """
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self):
@@ -26,7 +31,12 @@ def dns_server(zone):
             kind = query.question[0].rdtype.name
             server.asked.append(name)
             response = dns.message.make_response(query)
-            if records := zone.get((name, kind)):
+            records = zone.get((name, kind))
+            if records is HANGS:
+                return
+            if records is FAILS:
+                response.set_rcode(dns.rcode.SERVFAIL)
+            elif records:
                 response.answer.append(dns.rrset.from_text_list(f"{name}.", 0, "IN", kind, records))
             elif all(name != known for known, _ in zone):
                 response.set_rcode(dns.rcode.NXDOMAIN)
