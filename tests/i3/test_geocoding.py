@@ -193,7 +193,9 @@ def test_msag_both_ways(sample):
 @pytest.mark.parametrize("base", ["LoST", "Gcs", "Mcs"])
 def test_versions(sample, base):
     response = request(f"{sample.base}/{base}/Versions")
-    assert json.loads(response.body) == {"versions": [{"major": 1, "minor": 0}]}
+    document = json.loads(response.body)
+    assert document.pop("fingerprint").startswith("lost-server ")
+    assert document == {"versions": [{"major": 1, "minor": 0}]}
 
 
 def test_additional_data_by_address_or_nearest_point(sample):

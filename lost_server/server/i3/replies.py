@@ -1,6 +1,8 @@
 """The statuses of NENA's web services, and the forms in which they reply."""
 
 import re
+from functools import cache
+from importlib.metadata import version
 
 from aiohttp import web
 
@@ -35,6 +37,17 @@ class Refusal(Exception):
             content_type="text/plain",
             charset="utf-8",
         )
+
+
+async def versions(request: web.Request) -> web.Response:
+    """The entry point that each service has above its /v1."""
+    document = {"fingerprint": _fingerprint(), "versions": [{"major": 1, "minor": 0}]}
+    return web.json_response(document)
+
+
+@cache
+def _fingerprint() -> str:
+    return f"lost-server {version('lost-server')}"
 
 
 def one_member(accept: str, schema: str, member: str, value: str, own_type: str) -> web.Response:

@@ -8,7 +8,7 @@ from lost_server.routing.router import Router
 from lost_server.server.background import BackgroundRouter
 from lost_server.server.i3 import conversions
 from lost_server.server.i3.changes import PlannedChanges
-from lost_server.server.i3.replies import Refusal
+from lost_server.server.i3.replies import Refusal, versions
 
 _Handler = Callable[[web.Request], Awaitable[web.Response]]
 
@@ -32,7 +32,7 @@ def add_routes(app: web.Application, current_router: Callable[[], Router]) -> No
 
     # Apart from the conversions, which would otherwise wait while a state's plan is worked out.
     changes = PlannedChanges(current_router)
-    add("GET", "/LoST/Versions", _versions, "planned_changes")
+    add("GET", "/LoST/Versions", versions, "planned_changes")
     for name, handler in (
         ("PlannedChangePoll", changes.poll),
         ("GetChangeSet", changes.change_set),
@@ -45,10 +45,6 @@ def add_routes(app: web.Application, current_router: Callable[[], Router]) -> No
         ("/Gcs", "geocode", conversions.GEOCODING),
         ("/Mcs", "msag", conversions.MSAG),
     ):
-        add("GET", f"{base}/Versions", _versions, switch)
+        add("GET", f"{base}/Versions", versions, switch)
         for name, conversion in entry_points.items():
             add("POST", f"{base}/v1/{name}", conversions.handler(conversion, background), switch)
-
-
-async def _versions(request: web.Request) -> web.Response:
-    return web.json_response({"versions": [{"major": 1, "minor": 0}]})
