@@ -1,6 +1,7 @@
 """From the bytes of a LoST request to the bytes of its response."""
 
 import asyncio
+from contextlib import suppress
 from functools import partial
 from time import perf_counter, time
 from typing import TypeGuard
@@ -32,6 +33,7 @@ from lost_server.server.scheduling import (
     is_costly,
     is_large,
 )
+from lost_server.wire.call_ids import find_call_ids
 from lost_server.wire.relay import MAX_ROUTING_BYTES
 from lost_server.wire.requests import read_query
 from lost_server.wire.responses import write_answer
@@ -85,6 +87,7 @@ class Service:
 
     def swap(self, serving: OpenSnapshot) -> None:
         old, self.serving = self.serving, serving
+        serving.upstream.inherit(old.upstream)
         task = asyncio.create_task(self._retire(old))
         self._retiring.add(task)
         task.add_done_callback(self._retiring.discard)
@@ -157,10 +160,19 @@ class Service:
             response = write_answer(answer)
         self.metrics.answered(query, answer, perf_counter() - started)
         if exchange:
+            if query is None:
+                await self._identify(exchange, body)
             exchange.answered(response)
         if serving.tamu:
             await tamu.raise_status(answer, response, serving)
         return response
+
+    async def _identify(self, exchange: Exchange, body: bytes) -> None:
+        """A request that was not understood is the one that its call's log needs most."""
+        find = partial(find_call_ids, body)
+        with suppress(Overloaded):
+            if ids := find() if len(body) <= LARGE_BODY_BYTES else await self._costly.run(find):
+                exchange.belongs_to(ids)
 
     def _answer_now(self, query: Query, serving: OpenSnapshot) -> Answer | None:
         """None for a query that must wait its turn."""

@@ -89,6 +89,22 @@ def test_a_request_is_logged_as_its_text_in_any_encoding(server, log, encoding):
     assert "malformedQuery" not in asked
 
 
+@pytest.mark.parametrize("size", [0, 20_000])
+@pytest.mark.parametrize(
+    ("old", "new", "error"),
+    [
+        (b"pos>44", b"pos>444", "locationInvalid"),
+        (b"geodetic-2d", b"other", "locationProfileUnrecognized"),
+        (b"urn:service:sos", b"not a URN", "badRequest"),
+    ],
+)
+def test_a_request_that_is_not_understood_keeps_its_ids(server, log, old, new, error, size):
+    body = write_query(FindService(WEST, call_ids=IDS)).replace(old, new).ljust(size)
+    assert f"<{error}".encode() in server.post(body)
+    for event in lost_events(log, 2):
+        assert (event["callId"], event["incidentId"]) == IDS
+
+
 def test_a_malformed_query_stays_text_on_its_line(server, log):
     server.post(b'"}\n{"logEventType":"Forged"}\r\n\x1b[2J\xff')
     asked, answered = lost_events(log, 2)

@@ -2,14 +2,15 @@
 
 import pytest
 
-from lost_server.server.http.framing import whole_request_body
+from lost_server.server.http.framing import whole_request
 
 PLAIN = b"POST /lost HTTP/1.1\r\nHost: a\r\nAccept: */*\r\nContent-Length: 4\r\n\r\nbody"
 
 
 def test_a_plain_request_is_taken():
-    assert whole_request_body(PLAIN) == b"body"
-    assert whole_request_body(PLAIN.replace(b"Accept: */*", b"connection:Keep-Alive")) == b"body"
+    assert whole_request(PLAIN) == (b"body", True)
+    for header, stays_open in ((b"connection:Keep-Alive", True), (b"Connection: close", False)):
+        assert whole_request(PLAIN.replace(b"Accept: */*", header)) == (b"body", stays_open)
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,8 @@ def test_a_plain_request_is_taken():
         (b"Accept: */*", b"Transfer-Encoding: chunked"),
         (b"Accept: */*", b"A: b\nTransfer-Encoding: chunked"),
         (b"Accept: */*", b" folded: line"),
-        (b"Accept: */*", b"Connection: close"),
+        (b"Accept: */*", b"Connection: close, upgrade"),
+        (b"Accept: */*", b"Content-Encoding: gzip"),
         (b"Accept: */*", b"Expect: 100-continue"),
         (b"Accept: */*", b"Upgrade: h2c"),
         (b"4\r\n\r\nbody", b"20000\r\n\r\n" + b" " * 20_000),
@@ -36,4 +38,4 @@ def test_a_plain_request_is_taken():
     ids=lambda value: repr(value[:30]),
 )
 def test_any_other_is_not(old, new):
-    assert whole_request_body(PLAIN.replace(old, new)) is None
+    assert whole_request(PLAIN.replace(old, new)) is None

@@ -1,5 +1,6 @@
 """What a client and a monitor see, and how the command starts and refuses to."""
 
+import gzip
 import http.client
 import json
 import random
@@ -34,6 +35,7 @@ from tests.support.needs import program
 from tests.support.servers import PATIENCE, request, running, wait_for
 
 CALL = write_query(FindService(WEST))
+BY_VALUE = write_query(FindService(WEST, boundary_by_value=True))  # not answered on the spot
 DEFAULT = '[routing]\ndefault = { "urn:service:sos" = "sip:overflow@town.example" }\n'
 
 
@@ -51,9 +53,9 @@ def exchange(server, data):
         return client.makefile("rb").read()
 
 
-def post(head=b"", version=b"1.1"):
+def post(head=b"", version=b"1.1", body=CALL):
     start = b"POST /lost HTTP/%b\r\nHost: a\r\n" % version
-    return b"%b%bContent-Length: %d\r\n\r\n%b" % (start, head, len(CALL), CALL)
+    return b"%b%bContent-Length: %d\r\n\r\n%b" % (start, head, len(body), body)
 
 
 @pytest.mark.parametrize("path", ["/lost", "/LoST", "/", "/lost?x=1"])
@@ -95,12 +97,57 @@ def test_pipelining_and_the_ends_of_connections(server):
     assert re.findall(rb"Connection: (\S+)", old) == [b"keep-alive", b"close"]
 
 
-def test_a_client_that_shuts_its_side_after_asking_is_answered(server):
-    for _ in range(20):
+def test_a_whole_request_that_asks_to_close_is_answered_and_closed(server):
+    for body in (CALL, BY_VALUE):
+        response = exchange(server, post(b"Connection: close\r\n", body=body))
+        assert (response.count(b"sip:west@"), response.count(b"Connection: close")) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("data", "statuses"),
+    [
+        (post(), [200]),
+        (post(body=BY_VALUE), [200]),
+        (post(body=CALL.ljust(200_000)), [200]),
+        (post(body=BY_VALUE) * 70, [200] * 70),
+        (b"GET /health HTTP/1.1\r\nHost: a\r\n\r\n", [200]),
+        (post(body=BY_VALUE) + post()[:-1], [200, 400]),
+        (post(body=BY_VALUE) + post()[:20], [200]),
+        (b"", []),
+    ],
+    ids=["at once", "later", "large", "pipelined", "health", "half a body", "half a head", "none"],
+)
+def test_a_client_that_shuts_its_side_after_asking_is_answered(server, data, statuses):
+    for _ in range(5):
         with socket.create_connection(("127.0.0.1", server.port), PATIENCE) as client:
-            client.sendall(post())
+            client.sendall(data)
             client.shutdown(socket.SHUT_WR)
-            assert client.makefile("rb").read().count(b"sip:west@") == 1
+            received = client.makefile("rb").read()
+        assert [int(n) for n in re.findall(rb"HTTP/1.1 (\d+)", received)] == statuses
+    assert "error" not in server.log()
+
+
+@pytest.mark.parametrize("path", ["/lost", "/Gcs/v1/Geocode"])
+def test_a_packed_body_is_not_called_malformed(server, path):
+    response = request(server.base + path, gzip.compress(CALL), {"Content-Encoding": "gzip"})
+    assert (response.status, response.headers["Accept-Encoding"]) == (415, "identity")
+    assert b"uncompressed" in response.body
+
+
+def test_other_encodings(server):
+    assert request(server.url, CALL, {"Content-Encoding": "identity"}).status == 200
+    assert request(server.url, b"0\r\n\r\n", {"Transfer-Encoding": "gzip, chunked"}).status == 501
+
+
+def test_a_head_over_a_limit_is_told_the_limit(server):
+    assert request(server.url, CALL, {"A": "b" * 4000}).status == 200
+    for url, headers, status, limit in (
+        (server.url, {"A": "b" * 4097}, 431, b"4,096 bytes"),
+        (server.url, {f"A{n}": "b" for n in range(65)}, 431, b"64 headers"),
+        (f"{server.url}?{'a' * 8190}", {}, 414, b"8,190 bytes"),
+    ):
+        response = request(url, None, headers)
+        assert (response.status, limit in response.body) == (status, True)
 
 
 def test_each_request_on_a_connection_gets_its_own_answer_however_it_arrives(server):

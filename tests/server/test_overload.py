@@ -157,6 +157,19 @@ def test_a_stalled_client_is_dropped(strict, start):
     assert refusals(strict, "slow_client") == before + 1
 
 
+def test_a_blank_line_after_a_body_does_not_begin_a_request(strict):
+    whole = HEAD % len(CALL) + CALL
+    with connect(strict, whole) as one, connect(strict, whole + b"\r\n") as other:
+        for client in (one, other):
+            assert response_on(client).status == 200
+            client.sendall(b"\r\n")
+        with connect(strict, b"\r\n") as later:  # the timeout has passed when this is dropped
+            assert is_dropped(later)
+        for client in (one, other):
+            client.sendall(whole)
+            assert response_on(client).status == 200
+
+
 def test_a_client_that_trickles_is_dropped(strict):
     with connect(strict, HEAD % 100_000) as client, pytest.raises(ConnectionError):
         wait_for(lambda: client.sendall(b" "))

@@ -35,6 +35,7 @@ from tests.support.servers import PATIENCE, request, running, wait_for
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
 CALL = FindService(WEST)
+HEAD = b"POST /lost HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n"
 
 
 def issue(path, authority=AUTHORITY):
@@ -81,9 +82,52 @@ def test_a_client_certificate_must_chain_to_the_authority(server):
     assert uri(server, WEST) == "sip:west@town.example"
     for context in (client(STRANGER), client(None)):
         for url, body in ((server.url, write_query(CALL)), (f"{server.base}/health", None)):
-            with pytest.raises((ssl.SSLError, ConnectionError)):
+            with pytest.raises(ssl.SSLError):
                 request(url, body, context=context)
     wait_for(lambda: "failed the TLS handshake" in server.log())
+
+
+@pytest.mark.parametrize(
+    ("version", "authority", "alert"),
+    [  # RFC 5246 sections 7.2.2 and 7.4.6; RFC 8446 sections 4.4.2.4 and 6.2
+        ("TLSv1_2", STRANGER, "UNKNOWN_CA"),
+        ("TLSv1_2", None, "HANDSHAKE_FAILURE"),
+        ("TLSv1_3", STRANGER, "UNKNOWN_CA"),
+        ("TLSv1_3", None, "CERTIFICATE_REQUIRED"),
+    ],
+)
+def test_a_refused_client_gets_an_alert(server, version, authority, alert):
+    context = client(authority)
+    context.maximum_version = ssl.TLSVersion[version]
+    with pytest.raises(ssl.SSLError, match=f"ALERT_{alert}"):
+        request(server.url, write_query(CALL).ljust(500_000), context=context)
+
+
+@pytest.mark.parametrize("notifies", [True, False], ids=["close_notify", "FIN"])
+def test_a_client_that_shuts_its_side_after_asking_is_answered(server, notifies):
+    body = write_query(CALL._replace(boundary_by_value=True))  # not answered on the spot
+    incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+    link = client().wrap_bio(incoming, outgoing, server_hostname="127.0.0.1")
+    with socket.create_connection(("127.0.0.1", server.port), PATIENCE) as raw:
+        while not link.version():
+            try:
+                link.do_handshake()
+            except ssl.SSLWantReadError:
+                raw.sendall(outgoing.read())
+                incoming.write(raw.recv(65_536))
+        link.write((HEAD % len(body) + body) * 70)
+        if notifies:
+            with suppress(ssl.SSLWantReadError):
+                link.unwrap()
+        raw.sendall(outgoing.read())
+        if not notifies:
+            raw.shutdown(socket.SHUT_WR)
+        incoming.write(raw.makefile("rb").read())
+    received = b""
+    with suppress(ssl.SSLZeroReturnError):  # the server's close_notify
+        while record := link.read(65_536):
+            received += record
+    assert received.count(b"sip:west@") == 70
 
 
 @pytest.mark.filterwarnings("ignore:ssl.TLSVersion")
@@ -145,11 +189,14 @@ def test_a_large_response_goes_whole_to_a_client_that_reads_and_not_to_one_that_
         server.context = client()
         query = GetServiceBoundary(server.ask(FindService(WEST, POLICE)).mappings[0].boundary.key)
         body = write_query(query)
-        head = b"POST /lost HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n" % len(body)
         with handshake(server, server.context) as link:
-            link.sendall((head + body) * 3)
+            link.sendall((HEAD % len(body) + body) * 3)
             assert len(server.ask(query).boundary.polygons[0].exterior) == 100_001
             wait_for(lambda: server.metric('lost_refused_total{limit="slow_client"}'))
+        with socket.create_connection(("127.0.0.1", server.port), PATIENCE) as stalled:
+            stalled.sendall(b"\x16\x03\x01")  # the start of a handshake
+            with suppress(ConnectionError):
+                assert stalled.recv(1) == b""
 
 
 def test_a_key_that_is_not_the_certificates_is_named(tmp_path):
@@ -166,7 +213,7 @@ def test_the_client_says_what_is_wrong(server, folder):
     assert ask(server.url, CALL, ca=ca, certificate=certificate).mappings[0].display_name == "West"
     with pytest.raises(LostError, match="not trusted"):
         ask(server.url, CALL, certificate=certificate)
-    with pytest.raises(LostError, match="client certificate"):
+    with pytest.raises(LostError, match=r"client certificate .*CERTIFICATE_REQUIRED"):
         ask(server.url, CALL, ca=ca)
     with pytest.raises(LostError, match="https"):
         ask(server.url.replace("https", "http"), CALL)

@@ -15,7 +15,17 @@ from lost_server.model.shapes import Point
 from lost_server.wire.requests import read_query, write_query
 from lost_server.wire.responses import write_answer
 from tests.client.names import dns_server, naptr
-from tests.server.towns import ELSEWHERE, WEST, boundary, box, configure, layer, town, validation
+from tests.server.towns import (
+    ELSEWHERE,
+    QUICK,
+    WEST,
+    boundary,
+    box,
+    configure,
+    layer,
+    town,
+    validation,
+)
 from tests.server.traffic import steady_load
 from tests.support.servers import PATIENCE, dead_url, running, stand_in, wait_for
 
@@ -191,6 +201,22 @@ def test_a_dead_a_slow_and_a_garbled_address_are_passed_within_one_deadline(tmp_
         traffic.wait(20)
     assert {answer.mappings for _, answer in traffic.answers} == {(MAPPING,)}
     assert 1 <= len(garbled.requests) <= 3  # each client's first request, and then no more
+
+
+def test_recursion_outlasts_a_dns_outage_and_a_reload_during_it(tmp_path):
+    zone = {("host.example", "A"): ["127.0.0.1"]}
+    with dns_server(zone) as names, stand_in(lambda body: GOOD) as parent:
+        zone["far.example", "NAPTR"] = [naptr(parent.url.replace("127.0.0.1", "host.example"))]
+        settings = (
+            f'{QUICK}[upstream]\nparent = "far.example"\ndns = ["{names.address}"]\ntimeout = 5\n'
+        )
+        with running(town(tmp_path, settings)) as server:
+            assert server.post(write_query(FAR)) == GOOD
+            names.mute = True
+            assert server.post(write_query(FAR)) == GOOD  # the parent closes each connection
+            configure(tmp_path, f"{settings}max_queries = 9\n")
+            wait_for(lambda: server.metric('lost_reloads_total{result="loaded"}'))
+            assert server.post(write_query(FAR)) == GOOD
 
 
 def test_no_answer_in_time_is_a_timeout(tmp_path):

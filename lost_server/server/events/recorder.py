@@ -12,9 +12,9 @@ from json.encoder import encode_basestring_ascii as _string
 
 from lost_server.client.http import parse_url
 from lost_server.model.errors import InputError
-from lost_server.model.queries import Query
+from lost_server.model.queries import CallIds, Query
 from lost_server.model.times import format_time
-from lost_server.server.http.connection import Connection
+from lost_server.server.http.connection import Connection, address_text
 from lost_server.settings.document import Settings
 from lost_server.wire.document import xml_text
 
@@ -34,9 +34,7 @@ class Recorder:
         self.response_prefix = _RESPONSE_ID if settings.i3.tamu else _QUERY_ID
 
     def incoming(self, body: bytes, connection: Connection) -> "Exchange":
-        peer = connection.peername
-        client = _peer_text(peer[0], peer[1]) if isinstance(peer, tuple) else ""
-        return Exchange(self, body, client, "incoming", "outgoing")
+        return Exchange(self, body, connection.peer, "incoming", "outgoing")
 
     def outgoing(self, body: bytes, url: str) -> "Exchange":
         return Exchange(self, body, _server_at(url), "outgoing", "incoming")
@@ -73,10 +71,13 @@ class Exchange:
         self._id = ""
 
     def asked(self, query: Query) -> None:
-        if ids := query.call_ids:
-            for name, value in (("callId", ids.call_id), ("incidentId", ids.incident_id)):
-                self._context += f'"{name}":{_string(value)},' if value else ""
+        if query.call_ids:
+            self.belongs_to(query.call_ids)
         self._record_query(malformed=False)
+
+    def belongs_to(self, ids: CallIds) -> None:
+        for name, value in (("callId", ids.call_id), ("incidentId", ids.incident_id)):
+            self._context += f'"{name}":{_string(value)},' if value else ""
 
     def answered(self, response: bytes) -> None:
         if not self._id:
@@ -105,10 +106,6 @@ class Exchange:
         recorder.record("LostResponseLogEvent", time.time(), self._back, members)
 
 
-def _peer_text(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
 @lru_cache(maxsize=256)
 def _server_at(url: str) -> str:
     """An IP address with its port, or a name alone."""
@@ -116,7 +113,7 @@ def _server_at(url: str) -> str:
     with suppress(InputError, ValueError):
         address = parse_url(url)
         host = address.host or ""
-        return _peer_text(str(ip_address(host)), address.port or 0)
+        return address_text(str(ip_address(host)), address.port or 0)
     return host
 
 

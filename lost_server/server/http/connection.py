@@ -1,62 +1,83 @@
-"""One client's connection, and the response that most requests on it get."""
+"""One client's connection, and the short way that most requests on it take."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from email.utils import formatdate
-from functools import lru_cache
+from math import inf
 from time import monotonic, time
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
-from aiohttp import HttpVersion11, web
-from aiohttp.web_protocol import RequestHandler
+from lost_server.server.http.framing import response_head, whole_request
 
-from lost_server.server.http.framing import whole_request_body
-from lost_server.server.scheduling import LARGE_BODY_BYTES
-from lost_server.wire.document import MEDIA_TYPE
+if TYPE_CHECKING:
+    from lost_server.server.http.handler import Handler
 
 Later = Callable[[], Awaitable[bytes]]  # the rest of the work on a request that must wait
 
-_KEY_BITS = 256
-_NEVER = 1e9  # seconds
-_PART_BYTES = 1 << 16
 
-
-class Connection(RequestHandler):
-    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer.
-
-    Most requests arrive whole and are answered on the spot, without the task, request and
-    response that aiohttp would make for each. That is safe only while aiohttp has no part of a
-    request in hand: `_in_step`. A connection that cannot be sure of it stays with aiohttp.
+class Connections(set["Connection"]):
+    """Those that are open. The whole requests that one turn of the loop brings are answered
+    together, as reading or sending between two of them slows the second.
     """
-
-    __slots__ = (
-        *("_in_step", "_ready", "_respond", "_will_be_in_step"),
-        *("begun", "holding", "idle", "is_new", "peers", "since", "wire"),
-    )
 
     def __init__(
         self,
-        server: web.Server,
-        peers: set["Connection"],
         respond: Callable[[bytes, "Connection"], bytes | Later],
+        make_handler: Callable[["Connection"], "Handler"],
     ) -> None:
-        super().__init__(
-            server,
-            loop=asyncio.get_running_loop(),
-            access_log=None,  # type: ignore[arg-type]
-            auto_decompress=False,  # a small body could unpack to any size
-            read_bufsize=LARGE_BODY_BYTES,
-            max_headers=64,
-            max_field_size=4096,
-            lingering_time=2,
-            keepalive_timeout=_NEVER,  # aiohttp does not see every request
-        )
+        self.make_handler = make_handler
+        self.stay_open = True
         self._respond = respond
-        self._ready = b""
-        self._in_step = self._will_be_in_step = True
-        self.begun: Later | None = None  # for the request that aiohttp hands on next
-        self.peers = peers
-        self.idle = self.is_new = True
+        self._call_soon = asyncio.get_running_loop().call_soon
+        self._asking: list[tuple[Connection, bytes, bytes, bool]] = []
+
+    def ask(self, connection: "Connection", data: bytes, body: bytes, stays_open: bool) -> None:
+        if not self._asking:
+            self._call_soon(self.answer)
+        self._asking.append((connection, data, body, stays_open))
+
+    def answer(self) -> None:
+        asking, self._asking = self._asking, []
+        respond = self._respond
+        responses = [respond(body, connection) for connection, _, body, _ in asking]
+        second, now = int(time()), monotonic()
+        usual_head = response_head(second, True, False)
+        for (connection, data, _, stays_open), response in zip(asking, responses, strict=True):
+            connection.is_asking = False
+            wire = connection.wire
+            if wire.is_closing():
+                continue
+            if not isinstance(response, bytes):
+                connection.finish_later(data, response)
+                continue
+            connection.idle, connection.since = True, now
+            if stays_open and self.stay_open:
+                wire.write(usual_head % (len(response), response))
+            else:
+                wire.write(response_head(second, False, False) % (len(response), response))
+                wire.close()
+
+
+class Connection(asyncio.Protocol):
+    """Notes what it is waiting for. One sweep checks them all, so a request sets no timer.
+
+    Most requests arrive whole and are answered on the spot. aiohttp's handler, with its parser
+    and its task, is made only for a connection that brings another kind. The short way is safe
+    only while the handler has no part of a request in hand: `_in_step`. A connection that cannot
+    be sure of it stays with the handler.
+    """
+
+    __slots__ = (
+        *("_handler", "_in_step", "_is_paused", "_peer", "_peers", "_will_be_in_step"),
+        *("begun", "holding", "idle", "is_asking", "is_new", "since", "wire"),
+    )
+
+    def __init__(self, peers: Connections) -> None:
+        self._peers = peers
+        self._peer = ""
+        self._handler: Handler | None = None
+        self._in_step = self._will_be_in_step = self.idle = self.is_new = True
+        self._is_paused = self.is_asking = False
+        self.begun: Later | None = None  # for the request that the handler hands on next
         self.holding = 0  # the bytes of a response that is being sent in parts
         self.since = monotonic()  # infinite while it is the client that waits
 
@@ -65,110 +86,73 @@ class Connection(RequestHandler):
         """Bytes held for the client to take."""
         return self.holding or self.wire.get_write_buffer_size()
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.wire = cast(asyncio.Transport, transport)  # aiohttp forgets it before it has closed
-        self.peers.add(self)
-        super().connection_made(transport)
-        # Python cannot take AES-128 out of TLS 1.3, though it is only ever the last choice.
-        cipher = transport.get_extra_info("cipher")
-        if cipher and cipher[2] < _KEY_BITS:
-            self.leave_to_aiohttp()
-            self.force_close()
+    @property
+    def peer(self) -> str:
+        """The client's address and port."""
+        if not self._peer and (address := self.wire.get_extra_info("peername")):
+            self._peer = address_text(address[0], address[1])
+        return self._peer
 
-    def connection_lost(self, exc: BaseException | None) -> None:
-        self.peers.discard(self)
-        super().connection_lost(exc)
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.wire = cast(asyncio.Transport, transport)
+        self._peers.add(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._peers.discard(self)
+        if handler := self._handler:
+            self._handler = None  # it holds us too
+            handler.connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        if data:
-            if self._ready:  # responses keep the order of their requests
-                self._send_ready()
-            self.is_new = False
-            body = whole_request_body(data) if self._in_step and not self.writing_paused else None
-            if body is not None:
-                response = self._respond(body, self)
-                if type(response) is bytes:
-                    self._ready = _head(int(time()), True, False) % (len(response), response)
-                    self._loop.call_soon(self._send_ready)
-                    self.idle, self.since = True, monotonic()
-                    return
-                self.begun = cast(Later, response)
-            self._in_step, self._will_be_in_step = False, body is not None
-            if self.idle:
-                self.idle, self.since = False, monotonic()
-        super().data_received(data)
+        if self.is_asking:  # responses keep the order of their requests
+            self._peers.answer()
+            if self.wire.is_closing():
+                return
+        if self._in_step and not self._is_paused and (request := whole_request(data)):
+            self.is_asking, self.is_new, self.idle, self.since = True, False, False, inf
+            self._peers.ask(self, data, *request)
+        elif data.strip(b"\r\n"):
+            self.is_new = self._will_be_in_step = False
+            self._hand_over(data)
+        elif not self._in_step:
+            # A blank line begins no request (RFC 9112 section 2.2), but it may end one.
+            assert self._handler is not None
+            self._handler.data_received(data)
 
-    def eof_received(self) -> None:
-        self._send_ready()
-        super().eof_received()
+    def eof_received(self) -> bool:
+        """A client that has shut its side still gets its answers."""
+        if self.is_asking:
+            self._peers.answer()
+        return self._handler is not None and self._handler.eof_received()
 
-    def _send_ready(self) -> None:
-        """At the end of the loop's turn: sending between two requests slows the second."""
-        ready, self._ready = self._ready, b""
-        if ready and not self.wire.is_closing():
-            self.wire.write(ready)
+    def pause_writing(self) -> None:
+        self._is_paused = True
+        if self._handler:
+            self._handler.pause_writing()
+
+    def resume_writing(self) -> None:
+        self._is_paused = False
+        if self._handler:
+            self._handler.resume_writing()
+
+    def finish_later(self, data: bytes, rest: Later) -> None:
+        self.begun, self._will_be_in_step, self.since = rest, True, monotonic()
+        self._hand_over(data)
 
     def response_sent(self) -> None:
         self._in_step = self._will_be_in_step
 
-    def leave_to_aiohttp(self) -> None:
-        self._in_step = self._will_be_in_step = False
+    def _hand_over(self, data: bytes) -> None:
+        self._in_step = False
+        if self.idle:
+            self.idle, self.since = False, monotonic()
+        if self._handler is None:
+            self._handler = self._peers.make_handler(self)
+            self._handler.connection_made(self.wire)
+            if self._is_paused:
+                self._handler.pause_writing()
+        self._handler.data_received(data)
 
 
-class LostResponse(web.StreamResponse):
-    """A 200 with a LoST document. Its head is ready-made, which saves much of the work."""
-
-    def __init__(self, document: bytes, request: web.BaseRequest) -> None:
-        super().__init__()
-        self._document = document
-        self._stays_open = request.keep_alive
-
-    @property
-    def keep_alive(self) -> bool:
-        return self._stays_open
-
-    def force_close(self) -> None:
-        self._stays_open = False
-
-    async def prepare(self, request: web.BaseRequest) -> None:
-        connection = cast(Connection, request.protocol)
-        if connection.wire.is_closing():
-            raise ConnectionResetError
-        head = _head(int(time()), self._stays_open, request.version < HttpVersion11)
-        document, self._document = self._document, b""  # aiohttp keeps us until the next request
-        connection.wire.write(head % (len(document), document[:_PART_BYTES]))
-        if len(document) > _PART_BYTES or connection.writing_paused:
-            await _send_the_rest(document, connection, request)
-        if self._stays_open:
-            connection.response_sent()
-
-    async def write_eof(self, data: bytes = b"") -> None:
-        """All has been written."""
-
-
-async def _send_the_rest(document: bytes, connection: Connection, request: web.BaseRequest) -> None:
-    """As fast as the client reads, since TLS would hide from us how much is still held."""
-    connection.holding = len(document)
-    try:
-        await request.writer.drain()
-        for start in range(_PART_BYTES, len(document), _PART_BYTES):
-            if connection.wire.is_closing():
-                raise ConnectionResetError
-            connection.wire.write(document[start : start + _PART_BYTES])
-            await request.writer.drain()
-    finally:
-        connection.holding = 0
-
-
-@lru_cache(maxsize=4)
-def _head(second: int, stays_open: bool, old_client: bool) -> bytes:
-    """With places for the length and the document."""
-    lines = [
-        "HTTP/1.1 200 OK",
-        f"Content-Type: {MEDIA_TYPE}",
-        "Cache-Control: no-cache",
-        f"Date: {formatdate(second, usegmt=True)}",
-    ]
-    if old_client or not stays_open:
-        lines.append(f"Connection: {'keep-alive' if stays_open else 'close'}")
-    return "\r\n".join([*lines, "Content-Length: %d", "", "%b"]).encode()
+def address_text(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -5,14 +5,18 @@ import math
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from time import monotonic
+from typing import cast
 
 from aiohttp import HttpVersion11, web
 
 from lost_server.model.limits import MAX_BODY_BYTES
-from lost_server.server.http.connection import Connection, LostResponse
+from lost_server.server.http.connection import Connection, Connections
 from lost_server.server.http.framing import LOST_PATHS
+from lost_server.server.http.handler import Handler, LostResponse
 from lost_server.server.http.routes import make_application
+from lost_server.server.http.tls_transport import TlsTransport
 from lost_server.server.logs import Throttle, log
 from lost_server.server.scheduling import LARGE_BODY_BYTES, Overloaded
 from lost_server.server.service import Service
@@ -34,31 +38,31 @@ class Listener:
         self._service = service
         self._socket = listening
         self._opening: set[asyncio.Task[None]] = set()
-        self._connections: set[Connection] = set()
         self._large_bodies = 0
         self._throttle = Throttle()
 
     async def start(self) -> None:
         self._runner = web.AppRunner(make_application(self._service, self._socket.getsockname()[0]))
         await self._runner.setup()
-        assert self._runner.server is not None
-        self._server = self._runner.server
-        self._application = self._server.request_handler
-        self._server.request_handler = self._handle
+        server = self._runner.server
+        assert server is not None
+        self._application, server.request_handler = server.request_handler, self._handle
+        make_handler = partial(Handler, server, partial(self._refused, "too_large"))
+        self._connections = Connections(self._service.respond, make_handler)
         self._socket.setblocking(False)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # clients inherit it
         self._accepting = asyncio.create_task(self._accept())
         self._sweeping = asyncio.create_task(self._sweep())
 
     async def drain(self, seconds: float) -> None:
         """Take no more connections, and finish what has begun."""
         self._service.draining = True
+        self._connections.stay_open = False
         self._accepting.cancel()
         await asyncio.wait([self._accepting])
         self._socket.close()
         started = monotonic()
         while (self._connections or self._opening) and monotonic() < started + seconds:
-            for connection in self._connections:
-                connection.leave_to_aiohttp()  # so that its next answer says "close"
             for connection in list(self._idle()):
                 connection.wire.close()
             await asyncio.sleep(0.02)
@@ -69,7 +73,7 @@ class Listener:
         await self._runner.cleanup()
 
     async def _accept(self) -> None:
-        """Our own loop, so that the limit covers TLS handshakes and certificates can change."""
+        """Our own loop, as the event loops' take one client in a turn, or stop at an error."""
         loop = asyncio.get_running_loop()
         while True:
             try:
@@ -115,20 +119,19 @@ class Listener:
                 client.recv(LARGE_BODY_BYTES)  # or closing would reset, and lose what we sent
 
     async def _open(self, client: socket.socket) -> None:
-        serving = self._service.serving
-        timeout = serving.settings.server.client_timeout if serving.tls else None
         try:
-            await asyncio.get_running_loop().connect_accepted_socket(
-                lambda: Connection(self._server, self._connections, self._service.respond),
-                client,
-                ssl=serving.tls,
-                ssl_handshake_timeout=timeout,
-            )
-        except OSError as error:
+            await asyncio.get_running_loop().connect_accepted_socket(self._make_protocol, client)
+        except OSError:
             client.close()
-            reason = getattr(error, "verify_message", None) or getattr(error, "reason", None)
-            if reason and self._throttle.ready():
-                log.warning("A client failed the TLS handshake: %s.", reason)
+
+    def _make_protocol(self) -> asyncio.Protocol:
+        connection = Connection(self._connections)
+        tls = self._service.serving.tls
+        return TlsTransport(tls, connection, self._failed_handshake) if tls else connection
+
+    def _failed_handshake(self, reason: str) -> None:
+        if self._throttle.ready():
+            log.warning("A client failed the TLS handshake: %s.", reason)
 
     async def _sweep(self) -> None:
         while True:
@@ -143,11 +146,12 @@ class Listener:
             self._service.metrics.set_connections(len(self._connections))
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        connection: Connection = request.protocol  # type: ignore[assignment]
+        connection = cast(Handler, request.protocol).connection
         connection.idle = False
         content = request.content
         response: web.StreamResponse
         try:
+            _check_encodings(request)
             if request.method != "POST" or request.rel_url.path not in LOST_PATHS:
                 if content.is_eof():
                     connection.since = math.inf
@@ -220,6 +224,16 @@ class Listener:
         self._service.metrics.refused(limit)
         if self._throttle.ready():
             log.warning("Refusing clients at the limit %r; lost_refused_total counts them.", limit)
+
+
+def _check_encodings(request: web.BaseRequest) -> None:
+    """A packed body would otherwise be taken for a malformed one."""
+    headers = request.headers
+    if any(c.lower() not in ("", "identity") for c in headers.getall("Content-Encoding", ())):
+        text = "The request has a Content-Encoding. Send its body uncompressed.\n"
+        raise web.HTTPUnsupportedMediaType(text=text, headers={"Accept-Encoding": "identity"})
+    if any(c.lower() != "chunked" for c in headers.getall("Transfer-Encoding", ())):
+        raise web.HTTPNotImplemented(text="The only Transfer-Encoding understood is chunked.\n")
 
 
 async def _next_chunk(request: web.BaseRequest) -> bytes:
