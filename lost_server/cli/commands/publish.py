@@ -13,6 +13,13 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE.gpkg", help="The GeoPackage to write.")],
     data: DataArgument = None,
     sample: SampleOption = False,
+    mapfile: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.map",
+            help="Also write a MapServer configuration that serves it by WMS and WFS.",
+        ),
+    ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Publish despite critical findings.")
     ] = False,
@@ -31,8 +38,11 @@ def command(
     paths = data_paths(data, sample)
     settings = load_settings(paths)
     check_output(out, paths, [".gpkg"])
+    if mapfile:
+        check_output(mapfile, paths, [".map"])
     with progress() as step:
-        result = publish(load_delivery(settings, step), settings, out, force=force, progress=step)
+        delivery = load_delivery(settings, step)
+        result = publish(delivery, settings, out, mapfile=mapfile, force=force, progress=step)
     if result.findings:
         print(summary_text(result.findings), file=sys.stderr)
     if not result.written:
@@ -49,3 +59,5 @@ def command(
     )
     for name, count in result.counts.items():
         print(f"  {count:>9,}  {name}")
+    if mapfile:
+        print(f"Wrote {mapfile} for MapServer. If you move it, move the GeoPackage with it.")

@@ -10,6 +10,7 @@ from lost_server.gis.publish import check_replaceable, write_published
 from lost_server.settings.document import Settings
 from lost_server.steward.check.run import run_checks
 from lost_server.steward.findings import Finding, is_accepted
+from lost_server.steward.publish.mapfile import check_mapfile, write_mapfile
 from lost_server.steward.table_output import check_output, replacing
 
 
@@ -26,21 +27,27 @@ def publish(
     settings: Settings,
     out: Path,
     *,
+    mapfile: Path | None = None,
     force: bool = False,
     findings: list[Finding] | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Publication:
-    """`findings` spares checking this delivery again. Raises InputError if `out` will not do."""
+    """`findings` spares checking this delivery again. Raises InputError if a path will not do."""
     # Last month's published copy may lie in the data folder, and may be replaced.
     read = [t.path for t in delivery.tables if t.path and (t.kind or not t.published)]
     check_output(out, read, [".gpkg"])
     check_replaceable(out)
+    if mapfile:
+        check_output(mapfile, read, [".map"])
+        check_mapfile(mapfile)
     if findings is None:
         findings = run_checks(delivery, settings, progress=progress)
     if not (force or is_accepted(findings)):
         return Publication(findings, written=False)
     with replacing(out) as beside, within_reach(beside) as draft:
         counts = write_published(delivery, draft, progress)
+    if mapfile:
+        write_mapfile(out, mapfile)
     return Publication(findings, True, counts, list(_omissions(delivery)))
 
 
