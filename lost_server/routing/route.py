@@ -11,13 +11,13 @@ import shapely
 from lost_server.index.earth import box_around
 from lost_server.index.polygons import Agency
 from lost_server.model.answers import BoundaryReference, Mapping
+from lost_server.model.errors import LostError
 from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
-from lost_server.model.shapes import Circle, Point, Shape
+from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Shape, check_shape
 from lost_server.routing.geodetic.atlas import Atlas
 from lost_server.routing.geodetic.boundaries import boundary_key
-from lost_server.routing.geodetic.circles import holder_of_most
-from lost_server.routing.geodetic.footprint import Area, enclosing_box, footprint
+from lost_server.routing.geodetic.footprint import Area, footprint
 from lost_server.routing.geodetic.gaps import Gaps
 from lost_server.routing.geodetic.overlap import greatest, overlaps
 from lost_server.routing.geodetic.service_map import Agencies, ServiceMap
@@ -80,6 +80,7 @@ class Hit(NamedTuple):
 class Route:
     def __init__(self, urn: str, time: float, atlas: Atlas, settings: Settings) -> None:
         self.urn = urn
+        self._tiles = atlas.tiles
         self.standins = list(standins(urn, settings.routing.aliases))
         self._provisioning = provisioning = atlas.provisioning(time)
         self.coverage = atlas.coverage(time)
@@ -103,7 +104,7 @@ class Route:
         self._without_boundaries = cache(partial(_usable, first, False))
 
     def plainly(self, location: Location) -> tuple[Mapping, ...]:
-        """The mappings if the grid and one boundary settle it, with no warning; or else none."""
+        """The mappings if the grid or a tile settles it, with no warning; or else none."""
         service = self._plain
         if service is None:
             return ()
@@ -111,11 +112,12 @@ class Route:
         try:
             if type(location) is Point:
                 agencies = service.at(location[1], location[0])
-            elif type(location) is Circle:
-                agencies = holder_of_most(service, location)
+            elif isinstance(location, (Circle, Ellipse, ArcBand)):
+                check_shape(location)
+                agencies = self._tiles.greatest(service, location)
             else:
                 return ()
-        except (ValueError, OverflowError):  # not a number, which the full path reports
+        except (ValueError, OverflowError, LostError):  # no place, which the full path reports
             return ()
         return self._with_boundaries(agencies)
 
@@ -171,10 +173,10 @@ class Route:
         return self._in_large_gap(longitude, latitude, trace)
 
     def _over(self, shape: Area, trace: Trace) -> Hit | None:
-        box = enclosing_box(shape) if trace is None else None
+        centred = None if trace is not None or isinstance(shape, Polygon) else shape
         ground = None
         for step in self.steps:
-            if box and (agencies := step.service.throughout(box)):
+            if centred and (agencies := self._tiles.greatest(step.service, centred)):
                 return Hit(step, agencies)
             if ground is None:
                 ground = footprint(shape)

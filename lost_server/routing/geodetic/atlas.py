@@ -11,11 +11,13 @@ from lost_server.index.store import Index
 from lost_server.model.services import family, is_sos
 from lost_server.routing.geodetic.boundaries import boundary_key
 from lost_server.routing.geodetic.service_map import ServiceMap
+from lost_server.routing.geodetic.tiles import Tiles
 
 
 class Atlas:
     def __init__(self, index: Index) -> None:
         self._index = index
+        self.tiles = Tiles()
         self._spellings: dict[str, list[str]] = {}
         for urn in index.services:
             self._spellings.setdefault(family(urn), []).append(urn.lower())

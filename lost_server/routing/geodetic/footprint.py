@@ -20,6 +20,7 @@ Area = Circle | Ellipse | ArcBand | Polygon
 
 _VERTICES = 96  # a circle's edge is then within 0.06% of its radius
 _TURN = np.linspace(0, 2 * np.pi, _VERTICES + 1)
+CHORD_LOSS = 1.05 * (1 - math.sin(_TURN[1]) / _TURN[1])  # of a sector's area, at most
 _THINNEST = 0.01  # metres; a shape with no width must still have an area
 _LONGEST_EDGE = 0.1  # degrees; along a longer one the geodesic bows by more than 2 m
 _MOST_ADDED_VERTICES = 20_000

@@ -32,11 +32,11 @@ class ServiceMap:
         epoch = bisect_right(changes, time)
         self.since = changes[epoch - 1] if epoch else -math.inf
         self.until = changes[epoch] if epoch < len(changes) else math.inf
+        self.key = (layer, self.since, single, preferred)  # equal for maps that are alike
         self._live = (layer.effective <= time) & (time < layer.expire)
         self.live: list[bool] = self._live.tolist()
         self.agency_of: list[int] = layer.agency.tolist()
         self.tier = [int(agency.service.lower() != preferred) for agency in layer.agencies]
-        self._best_tier = min(self.tier)
         # To the square metre, so that rounding cannot tell two equal boundaries apart.
         areas = np.bincount(layer.agency, layer.area * self._live, len(self.tier)).round()
         self.rank: list[int] = np.argsort(np.lexsort((areas, np.array(self.tier)))).tolist()
@@ -78,16 +78,6 @@ class ServiceMap:
         if leaf not in self._settled and leaf not in self._contested:
             self._learn(leaf)
         return self._settled.get(leaf)
-
-    def sole_part_at(self, longitude: float, latitude: float) -> int | None:
-        """The polygon at a point, provided that it is of the best tier and overlaps no rival."""
-        layer, leaf = self.layer, self._leaf(longitude, latitude)
-        for part in (*layer.inside[leaf], *layer.crossing[leaf]):
-            if self.live[part] and _touches_point(layer.geometry(part), longitude, latitude):
-                is_best = self.tier[self.agency_of[part]] == self._best_tier
-                has_rival = any(self.live[other] for other in layer.overlaps[part])
-                return part if is_best and not has_rival else None
-        return None
 
     def best(self, agencies: Iterable[int]) -> Agencies:
         """Of agencies stacked over one spot, those that answer."""
