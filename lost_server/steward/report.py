@@ -1,6 +1,7 @@
 """One self-contained HTML page: a list to filter, and a map that zooms to each entry."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,7 +13,7 @@ from xstatic.pkg import leaflet
 
 from lost_server.gis.layers import STREET_FIELDS, Layers
 from lost_server.model.services import family, service_label, service_order
-from lost_server.steward.findings import Finding, is_accepted, verdict
+from lost_server.steward.findings import Finding, by_kind, is_accepted, verdict, worst_first
 from lost_server.steward.table_output import replacing
 
 _PAGES = Path(__file__).parent / "pages"
@@ -32,6 +33,16 @@ class Entry(NamedTuple):
     location: tuple[float, float] | None  # latitude, longitude
     geometry: Any = None
     backdrop: str = ""  # the polygons to draw behind it: a service URN, or a kind of layer
+    effect: str = ""  # such as "may misroute 12 addresses"
+
+
+class Total(NamedTuple):
+    """One line of the summary."""
+
+    kind: str
+    tone: str
+    entries: int
+    effect: str = ""
 
 
 class Heading(NamedTuple):
@@ -44,15 +55,38 @@ class Heading(NamedTuple):
     tone_label: str = ""  # empty for no filter by tone
 
 
-def write_findings_page(path: Path, findings: Sequence[Finding], layers: Layers) -> None:
+def write_findings_page(
+    path: Path, findings: Sequence[Finding], layers: Layers, among: Sequence[Finding] | None = None
+) -> None:
+    """`among` has all the findings of the delivery, when `findings` are only the new ones."""
     labels = ("findings", "Check", "Layer", "Severity")
-    heading = Heading("GIS data check", verdict(findings), is_accepted(findings), *labels)
-    ordered = sorted(findings, key=lambda finding: finding.severity != "critical")
-    write_page(path, heading, [Entry(*finding) for finding in ordered], layers)
+    good = is_accepted(findings if among is None else among)
+    heading = Heading("GIS data check", verdict(findings, among), good, *labels)
+    entries = [
+        Entry(
+            *(f.check, f.severity, f.layer, f.features, f.message),
+            *(f.location, f.geometry, f.backdrop, f.effect),
+        )
+        for f in worst_first(findings)
+    ]
+    totals = [Total(k.check, k.severity, len(k.findings), k.effect) for k in by_kind(findings)]
+    write_page(path, heading, entries, layers, totals)
 
 
-def write_page(path: Path, heading: Heading, entries: Sequence[Entry], layers: Layers) -> None:
-    """`layers` gives the map its boundaries and roads, as there are no tiles offline."""
+def write_page(
+    path: Path,
+    heading: Heading,
+    entries: Sequence[Entry],
+    layers: Layers,
+    totals: Sequence[Total] | None = None,
+) -> None:
+    """`layers` gives the map its boundaries and roads, as there are no tiles offline.
+
+    Without `totals`, the summary counts the entries of each kind.
+    """
+    if totals is None:
+        counts = Counter((entry.kind, entry.tone) for entry in entries)
+        totals = [Total(*key, count) for key, count in counts.items()]
     environment = Environment(
         loader=FileSystemLoader(_PAGES), autoescape=True, undefined=StrictUndefined
     )
@@ -62,6 +96,7 @@ def write_page(path: Path, heading: Heading, entries: Sequence[Entry], layers: L
     page = environment.get_template("report.html").render(
         heading=heading,
         sources=sources,
+        totals=totals,
         styles=[_asset(assets / "leaflet.css"), _asset(_PAGES / "report.css")],
         scripts=[_asset(assets / "leaflet.js"), _asset(_PAGES / "report.js")],
         data={
@@ -86,8 +121,8 @@ def _entry_data(entry: Entry) -> list[Any]:
     if len(shapes) == 1 and shapes[0][0] == "point" and location:
         shapes = []
     ids = [str(identifier) for identifier in entry.ids]
-    backdrop = family(entry.backdrop)
-    return [entry.kind, entry.tone, entry.group, ids, entry.message, location, shapes, backdrop]
+    words = [entry.kind, entry.tone, entry.group, ids, entry.message]
+    return [*words, location, shapes, family(entry.backdrop), entry.effect]
 
 
 def _shapes(geometry: Any, decimals: int) -> list[tuple[str, Any]]:

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
@@ -18,6 +18,8 @@ from lost_server.settings.sources import input_files
 
 if TYPE_CHECKING:
     from xlsxwriter import Workbook
+
+Row = Sequence[str | float]
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _MOST_SHEET_ROWS = 1_048_576
@@ -96,23 +98,31 @@ def data_files(settings: Settings) -> list[Path]:
 
 def write_table(path: Path, rows: Sequence[Sequence[str]], delimiter: str = ",") -> None:
     """The first row is the header. The file's suffix chooses its format."""
+    write_sheets(path, {"Results": rows}, delimiter)
+
+
+def write_sheets(path: Path, sheets: Mapping[str, Sequence[Row]], delimiter: str = ",") -> None:
+    """Tables by name, as `write_table` takes them. Only a workbook can hold more than one."""
     with replacing(path) as draft:
         match path.suffix.lower():
             case ".xlsx":
-                draft.write_bytes(_workbook(path, rows))
+                draft.write_bytes(_workbook(path, sheets))
             case ".tsv":
-                _write_text(draft, rows, "\t")
+                _write_text(draft, sheets, "\t")
             case _:
-                _write_text(draft, rows, delimiter)
+                _write_text(draft, sheets, delimiter)
 
 
-def _write_text(path: Path, rows: Sequence[Sequence[str]], delimiter: str) -> None:
+def _write_text(path: Path, sheets: Mapping[str, Sequence[Row]], delimiter: str) -> None:
+    (rows,) = sheets.values()
     # Excel takes a CSV for UTF-8 only if it has a byte-order mark.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file, delimiter=delimiter).writerows(map(_inert, row) for row in rows)
 
 
-def _inert(cell: str) -> str:
+def _inert(cell: str | float) -> str | float:
+    if not isinstance(cell, str):
+        return cell
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if is_formula and cell != "-" else cell
 
@@ -122,12 +132,12 @@ class _ZipBuffer(io.BytesIO):
         """Stays open: a zip that failed writes its end when it is collected, or prints a trace."""
 
 
-def _workbook(path: Path, rows: Sequence[Sequence[str]]) -> bytes:
+def _workbook(path: Path, sheets: Mapping[str, Sequence[Row]]) -> bytes:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
-    longest = max(len(cell) for row in rows for cell in row)
-    if len(rows) > _MOST_SHEET_ROWS or longest > _MOST_CELL_CHARACTERS:
+    longest = max(len(str(cell)) for rows in sheets.values() for row in rows for cell in row)
+    if max(map(len, sheets.values())) > _MOST_SHEET_ROWS or longest > _MOST_CELL_CHARACTERS:
         raise InputError(f"The results do not fit in a workbook. Write {path.stem}.csv instead.")
     zipped = _ZipBuffer()
     try:
@@ -135,7 +145,8 @@ def _workbook(path: Path, rows: Sequence[Sequence[str]]) -> bytes:
             TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True) as scratch,
             Workbook(zipped, {"constant_memory": True, "tmpdir": scratch}) as workbook,
         ):
-            _fill(workbook, rows)
+            for name, rows in sheets.items():
+                _fill(workbook, name, rows)
     except (OSError, FileCreateError):
         raise InputError(
             f"Cannot write {path}: the folder for temporary files, {gettempdir()}, has no room "
@@ -144,14 +155,17 @@ def _workbook(path: Path, rows: Sequence[Sequence[str]]) -> bytes:
     return zipped.getvalue()
 
 
-def _fill(workbook: "Workbook", rows: Sequence[Sequence[str]]) -> None:
-    sheet = workbook.add_worksheet("Results")
+def _fill(workbook: "Workbook", name: str, rows: Sequence[Row]) -> None:
+    sheet = workbook.add_worksheet(name)
     bold = workbook.add_format({"bold": True})
-    for column, cells in enumerate(zip(*rows[:200], strict=True)):
-        sheet.set_column(column, column, min(60, 3 + max(map(len, cells))))
+    table = [row for row in rows if len(row) == len(rows[0])]  # less any remark under it
+    for column, cells in enumerate(zip(*table[:200], strict=True)):
+        sheet.set_column(column, column, min(60, 3 + max(len(str(cell)) for cell in cells)))
     for line, row in enumerate(rows):
         for column, cell in enumerate(row):
-            if cell:
+            if not isinstance(cell, str):
+                sheet.write_number(line, column, cell)
+            elif cell:
                 sheet.write_string(line, column, cell, None if line else bold)
     sheet.freeze_panes(1, 0)
-    sheet.autofilter(0, 0, len(rows) - 1, len(rows[0]) - 1)
+    sheet.autofilter(0, 0, len(table) - 1, len(rows[0]) - 1)

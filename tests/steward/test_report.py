@@ -68,6 +68,29 @@ def test_twenty_thousand_findings_can_be_filtered_and_each_zoomed_to(show):
     expect(report.locator("#backdrop")).to_have_value(FIRE)
 
 
+def test_it_opens_with_a_summary_and_the_most_harmful_finding(show):
+    def finding(check, severity, message, addresses=0):
+        harm = "misroute" if addresses else ""
+        return Finding(check, severity, "Points", ["p"], message, None, None, "", harm, addresses)
+
+    report = show(
+        [
+            finding("id-duplicate", "critical", "Twins"),
+            finding("match-route", "warning", "Few", 2),
+            finding("match-route", "warning", "Many", 40),
+        ]
+    )
+    totals = report.locator("#summary button")
+    expect(totals).to_have_text(
+        ["2 match-route warning · may misroute 42 addresses", "1 id-duplicate critical"]
+    )
+    expect(report.locator(".message")).to_have_text(["Many", "Few", "Twins"])
+    totals.last.click()
+    expect(report.locator(".message")).to_have_text(["Twins"])
+    totals.last.click()
+    expect(report.locator(".message")).to_have_count(3)
+
+
 def test_a_marker_selects_its_finding(show):
     report = show([Finding("road-zone", "warning", "Roads", ["r"], "Here", (44.05, -90.1))])
     spot = report.evaluate("map.latLngToContainerPoint([44.05, -90.1])")

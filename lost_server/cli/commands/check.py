@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -20,11 +21,18 @@ def command(
     gpkg: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the findings as layers for a GIS.")
     ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the findings as .xlsx or .csv.")
+    ] = None,
+    since: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="OLD", help="Keep only the findings that this older data lacks."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Check GIS data against its standard, and for faults that misroute calls.
 
-    Exit status 1 means that there is a critical finding.
+    Exit status 1 means that there is a critical finding; with --since, a new one.
     """
     from lost_server.cli.summary import note_unread, printable, progress
     from lost_server.gis.load import load_delivery
@@ -34,21 +42,30 @@ def command(
         check_replaceable,
         write_findings_layers,
     )
+    from lost_server.steward.check.findings_table import write_findings_table
     from lost_server.steward.check.run import run_checks
+    from lost_server.steward.check.since import findings_since
     from lost_server.steward.findings import findings_document, is_accepted, summary_text
     from lost_server.steward.report import write_findings_page
     from lost_server.steward.table_output import check_output, data_files
 
     paths = data_paths(data, sample)
     settings = load_settings(paths)
+    older = load_settings(since) if since else None
+    inputs = [*paths, *data_files(settings), *(since or []), *(data_files(older) if older else [])]
     for path, suffixes in ((html, [".html", ".htm"]), (gpkg, [".gpkg"])):
         if path:
-            check_output(path, [*paths, *data_files(settings)], suffixes)
+            check_output(path, inputs, suffixes)
+    if out:
+        check_output(out, inputs)
     if gpkg:
         check_replaceable(gpkg)
+    now, among = time.time(), None
     with progress() as report:
         delivery = load_delivery(settings, report)
-        findings = run_checks(delivery, settings, progress=report)
+        findings = run_checks(delivery, settings, now, report)
+        if older:
+            among, findings = findings, findings_since(findings, older, now, report)
     used = [table for table in delivery.tables if table.kind]
     standards = dict.fromkeys(table.profile.title for table in used if table.profile)
     against = f" against {' and '.join(standards)}" if standards else ", in no known data model"
@@ -61,15 +78,19 @@ def command(
             print(printable(f"Not checked: {table.source}, {table.layer}. {why}"), file=sys.stderr)
     note_unread(delivery.layers.summary)
     if as_json:
-        print(json.dumps(findings_document(findings), ensure_ascii=False))
+        print(json.dumps(findings_document(findings, among), ensure_ascii=False))
     else:
-        print(summary_text(findings))
-        if findings and not (html or gpkg):
-            print("Add --html report.html to see every finding on a map.", file=sys.stderr)
+        print(summary_text(findings, among))
+        if findings and not (html or gpkg or out):
+            hint = "Add --html report.html for every finding on a map, or --out findings.xlsx."
+            print(hint, file=sys.stderr)
     if html:
-        write_findings_page(html, findings, delivery.layers)
+        write_findings_page(html, findings, delivery.layers, among)
         print(f"Wrote {html}.", file=sys.stderr)
     if gpkg:
         write_findings_layers(gpkg, findings)
         print(f"Wrote {gpkg}.", file=sys.stderr)
+    if out:
+        write_findings_table(out, findings, among)
+        print(f"Wrote {out}.", file=sys.stderr)
     raise typer.Exit(0 if is_accepted(findings) else 1)

@@ -12,7 +12,7 @@ import shapely
 
 from lost_server.gis.geopackage_output import within_reach, writing_geopackage
 from lost_server.model.errors import InputError
-from lost_server.steward.findings import Finding
+from lost_server.steward.findings import Finding, worst_first
 from lost_server.steward.table_output import replacing
 
 # A GIS wants one kind of geometry in a layer. These are by dimension.
@@ -22,7 +22,6 @@ _SHAPE_LAYERS = (
     ("finding_areas", "MultiPolygon", shapely.multipolygons),
 )
 LAYER_NAMES = ("findings", *(name for name, _, _ in _SHAPE_LAYERS), "finding_features")
-_MOST_IDS = 20  # in one cell; the table finding_features has them all
 
 
 def check_replaceable(path: Path) -> None:
@@ -39,15 +38,17 @@ def check_replaceable(path: Path) -> None:
 
 def write_findings_layers(path: Path, findings: Sequence[Finding]) -> None:
     """`findings` has a marker for each. The other layers hold what it is about, by its number."""
+    findings = worst_first(findings)
     texts = {
         "check_id": [finding.check for finding in findings],  # CHECK is a word of SQL
         "severity": [finding.severity for finding in findings],
         "layer": [finding.layer for finding in findings],
-        "features": [_some(finding.features) for finding in findings],
+        "features": [finding.some_features() for finding in findings],
         "message": [finding.message for finding in findings],
     }
     table = pd.DataFrame(texts, dtype="str")
     table.insert(0, "finding", np.arange(1, len(findings) + 1, dtype=np.int32))
+    table["addresses"] = np.array([finding.addresses for finding in findings], np.int32)
     markers = [shapely.Point(f.location[::-1]) if f.location else None for f in findings]
     parts, owner = _single_parts(np.array([finding.geometry for finding in findings], object))
     features = table[["finding", "check_id", "layer"]].assign(
@@ -62,11 +63,6 @@ def write_findings_layers(path: Path, findings: Sequence[Finding]) -> None:
                 _write(draft, name, table.iloc[rows], gather(parts[chosen], indices=indices), kind)
         features = features.explode("feature").dropna().astype({"feature": "str"})
         pyogrio.write_dataframe(features, draft, layer="finding_features", driver="GPKG")
-
-
-def _some(ids: Sequence[str]) -> str:
-    more = len(ids) - _MOST_IDS
-    return ", ".join(ids[:_MOST_IDS]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _single_parts(shapes: Any) -> tuple[Any, Any]:

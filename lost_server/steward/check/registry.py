@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 from lost_server.steward.check.survey import Scope
-from lost_server.steward.findings import Severity
+from lost_server.steward.findings import Harm, Severity
 
 
 class Fault(NamedTuple):
@@ -19,6 +19,9 @@ class Fault(NamedTuple):
     spot: Any = None  # the point to look at, if any point of the geometry will not do
     backdrop: str = ""  # the key of the sheet to draw behind it
     cause: object = None  # its features, unless given
+    harm: Harm | None = None  # where it is not the check's
+    addresses: int | None = None  # those harmed, where `addresses_harmed` would count others
+    rule: str = ""  # which one is broken, where a record may break several of one check
 
 
 Finder = Callable[[Scope], Iterable[Fault]]
@@ -28,14 +31,21 @@ class Check(NamedTuple):
     id: str
     severity: Literal["critical", "warning", "off"]  # a profile may set another
     find: Finder
+    harm: Harm = ""
+
+    @property
+    def finds(self) -> str:
+        return (self.find.__doc__ or "").partition("\n")[0]
 
 
 CHECKS: dict[str, Check] = {}
 
 
-def check(name: str, severity: Literal["critical", "warning", "off"]) -> Callable[[Finder], Finder]:
+def check(
+    name: str, severity: Literal["critical", "warning", "off"], harm: Harm = ""
+) -> Callable[[Finder], Finder]:
     def register(find: Finder) -> Finder:
-        CHECKS[name] = Check(name, severity, find)
+        CHECKS[name] = Check(name, severity, find, harm)
         return find
 
     return register

@@ -2,7 +2,7 @@
 
 import pkgutil
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
@@ -13,6 +13,7 @@ from lost_server.gis.delivery import Delivery
 from lost_server.settings.document import Settings
 from lost_server.steward.check import checks
 from lost_server.steward.check.blanks import blanks
+from lost_server.steward.check.harm import addresses_harmed
 from lost_server.steward.check.registry import CHECKS, Check, Fault
 from lost_server.steward.check.survey import Scope, Survey
 from lost_server.steward.check.wording import day
@@ -35,6 +36,12 @@ def run_checks(
     """
     chosen = list(CHECKS.values()) if only is None else [CHECKS[name] for name in only]
     survey = Survey(delivery, settings, time.time() if now is None else now)
+    return run_on(survey, chosen, progress)
+
+
+def run_on(
+    survey: Survey, chosen: Iterable[Check], progress: Callable[[str], None] = lambda _: None
+) -> list[Finding]:
     findings: list[Finding] = []
     muted = {name for blank in Scope(survey, "").once(blanks) for name in blank.mutes}
     for check in (check for check in chosen if check.id not in muted):
@@ -45,7 +52,8 @@ def run_checks(
 
 def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
     earliest: dict[object, Fault] = {}
-    for fault in sorted(check.find(Scope(survey, check.id)), key=lambda fault: fault.at):
+    data = Scope(survey, check.id)
+    for fault in sorted(check.find(data), key=lambda fault: fault.at):
         cause = frozenset(fault.features) if fault.cause is None else fault.cause
         earliest.setdefault((fault.table, cause), fault)
     faults = list(earliest.values())
@@ -59,8 +67,14 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
             when = f"From {day(fault.at)}: " if fault.at > survey.now else ""
             features = list(dict.fromkeys(fault.features))
             message = when + fault.message
+            harm = check.harm if fault.harm is None else fault.harm
+            addresses = addresses_harmed(data, fault) if harm else 0
             yield Finding(
-                check.id, severity, layer, features, message, _location(spot), shape, fault.backdrop
+                *(check.id, severity, layer, features, message),
+                *(_location(spot), shape, fault.backdrop),
+                harm=harm if addresses else "",
+                addresses=addresses,
+                rule=fault.rule,
             )
 
 

@@ -144,7 +144,7 @@ class Survey:
     def holders(self, sheet: Sheet) -> Array:
         """For each probe, the polygon of this sheet that holds it, or -1."""
         if id(sheet) not in self._holders:
-            self._holders[id(sheet)] = sheet.holders(self._probe_tree, self.probes["at"].to_numpy())
+            self._holders[id(sheet)] = sheet.holders(self.probe_tree, self.probes["at"].to_numpy())
         return self._holders[id(sheet)]
 
     def point_values(self, field: str) -> pd.Series:
@@ -194,7 +194,7 @@ class Survey:
         return listed(self.address_text(row.record) for row in rows)
 
     @cached_property
-    def _probe_tree(self) -> Any:
+    def probe_tree(self) -> Any:
         return shapely.STRtree(self.probes["shape"].to_numpy())
 
     @cached_property

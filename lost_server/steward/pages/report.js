@@ -12,11 +12,12 @@ const FILTERS = ["tone", "kind", "group"];
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en-US");
 const data = JSON.parse(byId("data").textContent);
-const entries = data.entries.map(([kind, tone, group, ids, message, location, shapes, backdrop]) => ({
-  kind, tone, group, ids, message, location, shapes, backdrop,
+const entries = data.entries.map(([kind, tone, group, ids, message, location, shapes, backdrop, effect]) => ({
+  kind, tone, group, ids, message, location, shapes, backdrop, effect,
   text: [kind, group, message, ...ids].join(" ").toLowerCase(),
 }));
 const roads = data.roads.map(([name, line]) => ({ name, line, bounds: L.latLngBounds(line) }));
+const totals = document.querySelectorAll("#summary button");
 let shown = entries;
 let page = 0;
 let selected = null;
@@ -123,7 +124,7 @@ function item(entry) {
   const row = element("li", entry.tone, "");
   const ids = entry === selected ? entry.ids : entry.ids.slice(0, 3);
   const more = entry.ids.length - ids.length;
-  const details = [byId("tone").parentNode.hidden ? "" : entry.tone, entry.group];
+  const details = [byId("tone").parentNode.hidden ? "" : entry.tone, entry.group, entry.effect];
   if (!entry.location && !entry.shapes.length) details.push("not on the map");
   row.append(
     element("span", "kind", entry.kind),
@@ -181,6 +182,9 @@ function filter() {
   const phrase = words.join(" ");
   shown = chosen.filter((entry) => entry.text.includes(phrase));
   if (!shown.length) shown = chosen.filter((entry) => words.every((word) => entry.text.includes(word)));
+  for (const total of totals) {
+    total.setAttribute("aria-pressed", total.dataset.kind === byId("kind").value && ["", total.dataset.tone].includes(byId("tone").value));
+  }
   selected = null;
   turnTo(0);
   drawSelected(false);
@@ -194,6 +198,14 @@ for (const name of FILTERS) {
   const values = [...counts.keys()].filter(Boolean).sort();
   byId(name).append(new Option("All", ""), ...values.map((value) => new Option(`${value} (${count(counts.get(value))})`, value)));
   byId(name).onchange = filter;
+}
+for (const total of totals) {
+  total.onclick = () => {
+    const wasPressed = total.getAttribute("aria-pressed") === "true";
+    byId("kind").value = wasPressed ? "" : total.dataset.kind;
+    byId("tone").value = wasPressed || byId("tone").parentNode.hidden ? "" : total.dataset.tone;
+    filter();
+  };
 }
 byId("search").oninput = filter;
 byId("previous").onclick = () => turnTo(page - 1);

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from lost_server.index.arrays import Array
+from lost_server.index.build.grouping import group
 from lost_server.steward.check.blanks import told_apart
 from lost_server.steward.check.keys import combined
 from lost_server.steward.check.lifetimes import contemporaries, groups
@@ -14,7 +16,7 @@ from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.wording import amount
 
 
-@check("address-duplicate", "critical")
+@check("address-duplicate", "critical", "misroute")
 def duplicates(data: Scope) -> Iterator[Fault]:
     """One address, unit included, on several points of one zone at the same time."""
     points = told_apart(data, data.points, "addresses")
@@ -29,7 +31,22 @@ def duplicates(data: Scope) -> Iterator[Fault]:
             f"{data.all.some_addresses(rows[:1])} is on {len(rows):,} points, {apart}. "
             "Keep one, or tell them apart by unit or building."
         )
-        yield Fault(rows[0].table, [row.id for row in rows], message, shape, rows[0].at)
+        agencies = {data.once(_agencies)[row.record] for row in rows}
+        ids, harmed = [row.id for row in rows], int(len(agencies) > 1)
+        yield Fault(rows[0].table, ids, message, shape, rows[0].at, addresses=harmed)
+
+
+def _agencies(data: Scope) -> Array:
+    """By point, a number that is equal where the same agencies answer."""
+    survey = data.all
+    owners = [
+        np.append(sheet.polygons.owner.to_numpy() + 1, 0)[survey.holders(sheet)]
+        for sheet in survey.sheets
+        if sheet.kind == "boundaries"
+    ]
+    agencies = group([np.zeros(len(survey.probes), int), *owners])[0]
+    first: Array = agencies[np.unique(survey.probes.record, return_index=True)[1]]
+    return first
 
 
 @check("address-multipart", "critical")

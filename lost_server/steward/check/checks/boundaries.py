@@ -17,7 +17,7 @@ from lost_server.steward.check.wording import amount, counted, listed
 from lost_server.steward.findings import Severity
 
 
-@check("boundary-gap", "critical")
+@check("boundary-gap", "critical", "misroute")
 def gaps(data: Scope) -> Iterator[Fault]:
     """Ground between the polygons of one layer that none of them holds."""
     for sheet, at, pieces, enclosed in data.once(uncovered):
@@ -30,7 +30,7 @@ def gaps(data: Scope) -> Iterator[Fault]:
             yield from _by_size(data, sheet, neighbours, shapes, at, "gap", text)
 
 
-@check("boundary-coverage", "critical")
+@check("boundary-coverage", "critical", "misroute")
 def coverage(data: Scope) -> Iterator[Fault]:
     """A part of the provisioning boundary that a layer does not reach."""
     extent = data.all.extent
@@ -46,7 +46,7 @@ def coverage(data: Scope) -> Iterator[Fault]:
                 yield fault if extent.kind == "provisioning" else fault._replace(severity="warning")
 
 
-@check("boundary-overlap", "critical")
+@check("boundary-overlap", "critical", "misroute")
 def overlaps(data: Scope) -> Iterator[Fault]:
     """Ground that two polygons of one service hold at the same time."""
     for sheet in data.all.distinct_sheets:
@@ -67,6 +67,7 @@ def overlaps(data: Scope) -> Iterator[Fault]:
             )
             text = f"of {names}. Trim one of the polygons to remove"
             for fault in _by_size(data, sheet, pair, pieces, at, "overlap", text):
+                fault = fault if pair.owner.nunique() > 1 else fault._replace(harm="")
                 minor = sheet.kind == "municipalities"
                 yield fault._replace(severity="warning") if minor else fault
 
@@ -90,7 +91,7 @@ def unmerged(data: Scope) -> Iterator[Fault]:
                     yield Fault(number, [row.id for row in rows], message, shape, rows[0].at)
 
 
-@check("boundary-no-uri", "warning")
+@check("boundary-no-uri", "warning", "misroute")
 def no_uri(data: Scope) -> Iterator[Fault]:
     """An agency with no ServiceURI, to which no call can be routed."""
     services = [sheet.polygons for sheet in data.all.sheets if sheet.kind == "boundaries"]

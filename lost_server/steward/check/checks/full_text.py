@@ -98,7 +98,7 @@ def _faults(data: Scope, table: Table, field: str, rows: Array, parts: Array) ->
             f"{column} differs from its parts{count} {quoted(whole[found[0]])} against "
             f"{quoted(parts[found[0]])}. Correct the parts, or calculate {column} again."
         )
-        yield about(data, table, rows[found], message)
+        yield about(data, table, rows[found], message)._replace(rule=field)
 
 
 def _text(table: Table, rows: Array, fields: Sequence[str], make: Callable[..., object]) -> Array:

@@ -20,7 +20,7 @@ from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.wording import SIDE_NAMES, amount, listed, quoted
 
 
-@check("match-street", "warning")
+@check("match-street", "warning", "invalidate")
 def street(data: Scope) -> Iterator[Fault]:
     """Address points on a street name that no road has."""
     found = _failing(data, "street")
@@ -33,7 +33,7 @@ def street(data: Scope) -> Iterator[Fault]:
         yield _fault(data, rows, problem)
 
 
-@check("match-zone", "warning")
+@check("match-zone", "warning", "invalidate")
 def zone(data: Scope) -> Iterator[Fault]:
     """Address points whose street is only found in another county or municipality."""
     found = _failing(data, "zone")
@@ -106,7 +106,7 @@ def side(data: Scope) -> Iterator[Fault]:
         yield _fault(data, rows, problem, rows[0].road)
 
 
-@check("match-route", "warning")
+@check("match-route", "warning", "misroute")
 def route(data: Scope) -> Iterator[Fault]:
     """Address points that route to another agency than their number does along the road."""
     matched = data.subject(data.once(diagnosed))
@@ -168,7 +168,9 @@ def _fault(data: Scope, rows: list[Any], problem: str, road: int = -1) -> Fault:
         ids.append(data.all.roads.id.iat[road])
     message = f"{data.all.some_addresses(rows)}: {problem}"
     shape = shapely.geometrycollections(shapes) if road >= 0 else shapes[0]
-    return Fault(rows[0].table, ids, message, shape, rows[0].at, spot=rows[0].shape)
+    return Fault(
+        rows[0].table, ids, message, shape, rows[0].at, spot=rows[0].shape, addresses=len(rows)
+    )
 
 
 def _likeliest(name: str, nearby: set[str]) -> str:

@@ -20,7 +20,7 @@ _ZONE_KINDS = {field: kind for kind, field in ZONE_FIELDS.items()}
 _FAR_AWAY = 50_000  # metres: no slip of the mouse, but a wrong coordinate system
 
 
-@check("address-outside", "critical")
+@check("address-outside", "critical", "misroute")
 def address_outside(data: Scope) -> Iterator[Fault]:
     """An address point outside the provisioning boundary."""
     if (extent := data.all.extent) is None:
@@ -57,7 +57,7 @@ def road_outside(data: Scope) -> Iterator[Fault]:
             yield fault if extent.kind == "provisioning" else fault._replace(severity="warning")
 
 
-@check("road-crosses-boundary", "critical")
+@check("road-crosses-boundary", "critical", "misroute")
 def road_crosses_boundary(data: Scope) -> Iterator[Fault]:
     """A road that runs from one agency's area or municipality into another without a split."""
     if not data.all.sheets:
@@ -74,10 +74,13 @@ def road_crosses_boundary(data: Scope) -> Iterator[Fault]:
         line = road.shape
         spot = shapely.shortest_line(line, road.edge).interpolate(0)
         severity: Severity | None = None if road.critical else "warning"
-        yield Fault(road.table, [road.id], message, line, road.at, severity, spot, road.backdrop)
+        fault = Fault(road.table, [road.id], message, line, road.at, severity, spot, road.backdrop)
+        keys = sorted({row.backdrop for row in borders})
+        routes = not set(keys) <= {*ZONE_FIELDS, "provisioning"}
+        yield fault._replace(harm=None if routes else "", rule=" ".join(keys))
 
 
-@check("address-zone", "warning")
+@check("address-zone", "warning", "invalidate")
 def address_zone(data: Scope) -> Iterator[Fault]:
     """An address point that names another municipality or ESN than the polygon it lies in."""
     wrong = data.subject(data.once(misplaced_points))
@@ -94,10 +97,12 @@ def address_zone(data: Scope) -> Iterator[Fault]:
             first.at,
             backdrop=_ZONE_KINDS[first.field],
             cause=(first.field, *ids),
+            harm="" if first.field == "ESN" else None,
+            rule=first.field,
         )
 
 
-@check("road-zone", "warning")
+@check("road-zone", "warning", "invalidate")
 def road_zone(data: Scope) -> Iterator[Fault]:
     """A side of a road that names another municipality or ESN than the polygon it lies in."""
     wrong = data.subject(data.once(misplaced_sides))
@@ -116,6 +121,8 @@ def road_zone(data: Scope) -> Iterator[Fault]:
             first.at,
             backdrop=_ZONE_KINDS[first.field],
             cause=cause,
+            harm="" if first.field == "ESN" else None,
+            rule=" ".join([first.field, *(row.side for row in rows)]),
         )
 
 

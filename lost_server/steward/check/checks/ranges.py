@@ -19,7 +19,7 @@ _GRID_CHANGE = 1000  # numbers: a wider jump is on purpose (Wisconsin 13.4.1)
 _POTENTIAL_SHARE = 0.6
 
 
-@check("range-overlap", "critical")
+@check("range-overlap", "critical", "misroute")
 def overlaps(data: Scope) -> Iterator[Fault]:
     """Numbers that two sides of one street in one zone both claim."""
     lanes = told_apart(data, data.subject(data.all.lanes), "roads")
@@ -32,7 +32,8 @@ def overlaps(data: Scope) -> Iterator[Fault]:
             "Correct one of the ranges or its parity."
         )
         shape = gathered({one.record: one.shape, other.record: other.shape}.values())
-        yield Fault(one.table, [one.id, other.id], message, shape, one.at)
+        harmed = 0 if len(data.all.points) else (min(one.high, other.high) - other.low) // 2 + 1
+        yield Fault(one.table, [one.id, other.id], message, shape, one.at, addresses=harmed)
 
 
 @check("range-gap", "warning")
@@ -124,7 +125,8 @@ def _by_road(sides: pd.DataFrame, remedy: str) -> Iterator[Fault]:
     for rows in groups(sides, ["record"]):
         road = rows[0]
         faults = listed(f"the range {_range(row)} {row.fault}" for row in rows)
-        yield Fault(road.table, [road.id], f"{road.name}: {faults}. {remedy}", road.shape)
+        message, rule = f"{road.name}: {faults}. {remedy}", "".join(row.side for row in rows)
+        yield Fault(road.table, [road.id], message, road.shape, rule=rule)
 
 
 def _range(side: Any) -> str:

@@ -10,7 +10,7 @@ from lost_server.steward.check.keys import combined
 from lost_server.steward.check.lifetimes import HORIZON, contemporaries, groups
 from lost_server.steward.check.plane import gathered
 from lost_server.steward.check.registry import Fault, check
-from lost_server.steward.check.row_faults import about, spots_of
+from lost_server.steward.check.row_faults import about, spots_of, unused
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.uncovered import lapsed
 from lost_server.steward.check.wording import counted, day, listed, quoted
@@ -53,9 +53,10 @@ def date_order(data: Scope) -> Iterator[Fault]:
             f"{counted(len(rows), 'record')} can never be in effect: Expire {day(first.end)} is "
             f"not after Effective {day(first.start)}. Correct one of the dates."
         )
-        yield about(data, data.all.tables[first.table], np.array([r.row for r in rows]), message)
+        table, numbers = data.all.tables[first.table], np.array([row.row for row in rows])
+        yield unused(data, table, numbers, message)._replace(rule="never")
 
-    yield from lapsed(data)
+    yield from (fault._replace(harm="misroute") for fault in lapsed(data))
 
     tables = data.all.tables
     holes: dict[tuple[int, float, float], dict[int, tuple[int, int]]] = {}
@@ -71,7 +72,9 @@ def date_order(data: Scope) -> Iterator[Fault]:
             later = [
                 tables[n].delivered.ids.iat[row] for n, row in (successors[r] for r in retiring)
             ]
-            yield fault._replace(features=[*fault.features, *later], cause=(start, end))
+            yield fault._replace(
+                features=[*fault.features, *later], cause=(start, end), rule="hole"
+            )
 
 
 @check("alias-orphan", "warning")
@@ -98,7 +101,7 @@ def orphans(data: Scope) -> Iterator[Fault]:
                     f"names no {'road' if field == 'RCL_NGUID' else 'address point'}: {values}. "
                     "Correct the id, or remove what refers to it."
                 )
-                yield about(data, table, rows, message)
+                yield about(data, table, rows, message)._replace(rule=field)
 
     # An alias must follow its road to the successor's id.
     layers, never = data.all.layers, data.all.now + HORIZON

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from lost_server.gis.models.profile import LayerModel
 from lost_server.model.services import SOS, family
+from lost_server.steward.check.harm import address_count
 from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.supplied import is_supplied
 from lost_server.steward.check.survey import Scope, Survey
 from lost_server.steward.check.wording import counted, listed
 
 
-@check("layer-missing", "critical")
+@check("layer-missing", "critical", "misroute")
 def missing_layers(data: Scope) -> Iterator[Fault]:
     """A layer that the data model requires is absent or empty, or nothing routes a call."""
     survey = data.all
@@ -26,7 +27,9 @@ def missing_layers(data: Scope) -> Iterator[Fault]:
                 name = model.names[0]
                 empty = any(t.model == model for t in survey.tables)
                 state = "has no records" if empty else "is missing"
-                yield Fault(name, [], f"The layer {state}. {profile.title} requires it.")
+                message = f"The layer {state}. {profile.title} requires it."
+                addresses = address_count(data) if model.kind in ("boundaries", "zones") else 0
+                yield Fault(name, [], message, addresses=addresses)
     routes = any(sheet.service == SOS for sheet in survey.sheets)
     if not routes and not asked & {("boundaries", SOS), ("zones", "")}:
         unused = not len(survey.layers.boundaries) and any(
@@ -37,7 +40,7 @@ def missing_layers(data: Scope) -> Iterator[Fault]:
                 f"No boundary in effect serves {SOS}, so no 9-1-1 call can be routed. "
                 "Add the PSAP boundaries."
             )
-            yield Fault("PsapPolygon", [], message)
+            yield Fault("PsapPolygon", [], message, addresses=address_count(data))
 
 
 @check("field-missing", "critical")
@@ -55,7 +58,7 @@ def missing_fields(data: Scope) -> Iterator[Fault]:
                 f"The layer lacks {counted(len(absent), 'column')} of {table.profile.title}: "
                 f"{listed(absent, len(absent))}. Add {'them' if len(absent) > 1 else 'it'}."
             )
-            yield Fault(table.number, [], message)
+            yield Fault(table.number, [], message, rule=" ".join(absent))
 
 
 def _is_there(survey: Survey, model: LayerModel) -> bool:

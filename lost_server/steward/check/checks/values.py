@@ -20,7 +20,7 @@ from lost_server.gis.models.profile import Column, Profile
 from lost_server.index.arrays import Array
 from lost_server.steward.check.blanks import blanks
 from lost_server.steward.check.registry import Fault, check
-from lost_server.steward.check.row_faults import about
+from lost_server.steward.check.row_faults import about, unused
 from lost_server.steward.check.supplied import is_supplied
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.tables import Table
@@ -29,6 +29,8 @@ from lost_server.steward.findings import Severity
 
 _STREET_TYPES = {"St_PreTyp": "STP", "St_PosTyp": "STS"}
 _TYPE_NAMES = sorted(set(STREET_TYPE_NAMES.values()))
+# A record without one of these gives no valid address, or no route.
+_VITAL = {"A1", "A2", "St_Name", "Add_Number", "DsplayName"}
 _PARITIES = ["O", "E", "B", "Z"]
 _FORMS = {
     r"\d+": "digits",
@@ -65,6 +67,7 @@ class _Flaw(NamedTuple):
     text: str  # with {records} to fill
     column: str | None = None  # the delivered column that holds the values
     severity: Severity | None = None
+    unusable: bool = False
 
 
 @check("value-missing", "critical")
@@ -77,7 +80,7 @@ def missing(data: Scope) -> Iterator[Fault]:
                 f"{listed(table.sources(field)) or field} is empty or 0 in every record, but "
                 f"{counterpart} is not. Fill it in, or name its column in lost.toml."
             )
-            yield Fault(table.number, [], message, severity=severity, cause=field)
+            yield Fault(table.number, [], message, severity=severity, cause=field, rule=field)
 
 
 @check("value-domain", "critical")
@@ -129,7 +132,8 @@ def _faults(data: Scope) -> Iterator[Fault]:
             before, marker, after = flaw.text.partition("{records}")
             examples = f" ({listed(values, 3)})" if values else ""
             message = before + (records + examples if marker else "") + after
-            yield about(data, table, rows, message)._replace(severity=flaw.severity)
+            fault = (unused if flaw.unusable else about)(data, table, rows, message)
+            yield fault._replace(severity=flaw.severity, rule=flaw.text)
 
 
 def _flaws(data: Scope) -> list[_Flaw]:
@@ -159,7 +163,8 @@ def _column_flaws(table: Table, profile: Profile, name: str, column: str) -> Ite
         if "Add_Number" in fields:  # a milepost stands in for it (Wyoming 3.2.5)
             empty &= (table.mapped("DistMarker") == "").to_numpy()
         text = f"{column} is mandatory, but empty in {{records}}. Fill it in."
-        yield _Flaw("value-missing", table, np.flatnonzero(empty), text)
+        vital = not _VITAL.isdisjoint(fields)
+        yield _Flaw("value-missing", table, np.flatnonzero(empty), text, unusable=vital)
     if not filled.any():
         return
     for found, broken, problem, remedy in _broken_rules(profile, rule, fields, texts):
@@ -268,4 +273,5 @@ def _issue_flaws(table: Table, issue: Issue, reported: dict[str, Array]) -> Iter
     text = f"{fate}, {{records}}: {issue.reason}. {remedy}"
     shown = sources[0] if len(sources) == 1 and issue.topic not in ("side", "swapped") else None
     serious = issue.action == "left out" or issue.topic == "side"
-    yield _Flaw(found, table, rows, text, shown, None if serious else "warning")
+    severity: Severity | None = None if serious else "warning"
+    yield _Flaw(found, table, rows, text, shown, severity, issue.action == "left out")
