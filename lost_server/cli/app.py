@@ -25,7 +25,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    command = import_module(f"{commands.__name__}.{module.name}").command
+    if isinstance(command, typer.Typer):  # it has subcommands
+        app.add_typer(command, name=module.name)
+    else:
+        app.command(module.name)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from lost_server.model.errors import InputError
@@ -58,6 +58,9 @@ def transaction(path: Path, writes: bool = False) -> Iterator[sqlite3.Connection
             if _is_new(database, path):
                 for statement in _SCHEMA:
                     database.execute(statement)
+                if writes:
+                    with suppress(OSError):  # it will hold callers' locations
+                        path.chmod(path.stat().st_mode & 0o660)
             yield database
             database.execute("COMMIT" if writes else "ROLLBACK")
     except (sqlite3.Error, OSError) as error:

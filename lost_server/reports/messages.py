@@ -19,6 +19,7 @@ UNAUTHORIZED_REPORTER, UNAUTHORIZED_RESPONDER = 471, 472
 UNKNOWN_ID, ALREADY_RESOLVED, NOT_RESOLVED = 473, 474, 475
 
 LOST, GIS, MCS = "LostDiscrepancyReport", "GisDiscrepancyReport", "McsDiscrepancyReport"
+RECEIPT, STATUS, RESOLUTION = "DiscrepancyReportResponse", "StatusUpdate", "DiscrepancyResolution"
 SUBMITTED = "discrepancyReportSubmitTimeStamp"
 
 

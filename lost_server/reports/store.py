@@ -19,6 +19,7 @@ RECEIVED, SENT = "received", "sent"
 WAITING, DELIVERED, FAILED = "waiting", "delivered", "failed"
 
 _CLAIM_SECONDS = 60  # after which the process that was delivering is taken to have died
+_ADD_EVENT = "INSERT INTO unlogged VALUES (?, ?, ?, ?)"
 
 
 class Report(NamedTuple):
@@ -140,6 +141,11 @@ class Store:
                 _check_bounds(database, agency_key(agency), limits)
             return _get(database, added.lastrowid or 0)
 
+    def with_id(self, report_id: str) -> list[Report]:
+        """An id is unique only within its agency."""
+        with transaction(self.path) as database:
+            return _select(database, "id = :id", id=report_id)
+
     def resolve(self, number: int, resolution: Members, now: float) -> Report:
         """Keeps the first resolution, and returns the report with whichever that is."""
         with transaction(self.path, writes=True) as database:
@@ -183,7 +189,11 @@ class Store:
             if report.receipt:
                 change = (_json(report.receipt), report.number)
                 database.execute("UPDATE reports SET receipt = ? WHERE number = ?", change)
-            database.executemany("INSERT INTO unlogged VALUES (?, ?, ?, ?)", events)
+            database.executemany(_ADD_EVENT, events)
+
+    def add_event(self, event: Event) -> None:
+        with transaction(self.path, writes=True) as database:
+            database.execute(_ADD_EVENT, event)
 
     def take_events(self, most: int) -> list[Event]:
         """The messages that wait for a server to log them, the oldest first."""
