@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,7 +10,14 @@ from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.section import Section
 from lost_server.settings.service_url import is_web_url, parse_service_url
-from lost_server.settings.sources import Source, matching_paths
+from lost_server.settings.sources import (
+    Source,
+    input_files,
+    is_never_read,
+    is_passed_over,
+    matching_paths,
+)
+from lost_server.settings.sync import SyncSettings, coverage_file, coverage_text
 from lost_server.settings.toml_file import read_settings
 
 _S = TypeVar("_S", bound=Section)
@@ -29,12 +37,13 @@ def load_settings(data: Sequence[Path]) -> Settings:
     alone = not has_data and not any(document.source for document in files.values())
     # Each county's file may give its own A2. They conflict only over a source that both govern.
     fields = _merged_table(_fields(files), "fields") if bare else {}
+    merged = _merged_section(Settings(), files, "", skip={"source", "fields"})
     sources: list[Source] = []
     for path in data:
         if file := _settings_file(path):
             document = documents[file.resolve()][1]
             own = document.source
-            if not own and (alone or path.is_dir()):
+            if not own and (alone or path.is_dir()) and not _only_guides(file, merged):
                 own = [Source(path=file.parent)]
             sources += [source.model_copy(update={"defaults": document.fields}) for source in own]
         elif url := _service_url(path):
@@ -46,8 +55,47 @@ def load_settings(data: Sequence[Path]) -> Settings:
     if len(files) == 1:
         fields = next(iter(files.values())).fields
     distinct = [source for at, source in enumerate(sources) if source not in sources[:at]]
-    merged = _merged_section(Settings(), files, "", skip={"source", "fields"})
+    distinct += _received_coverage(merged.sync, distinct)
     return merged.model_copy(update={"source": distinct, "fields": fields})
+
+
+def _only_guides(file: Path, settings: Settings) -> bool:
+    """Whether a folder has nothing but what LoST-Sync needs, as that of a forest guide has."""
+    sync, log = settings.sync, settings.log.file
+    if not (sync.peer and sync.store):
+        return False
+    known = {file.absolute(), sync.certificate, sync.key}
+    known |= {path for peer in sync.peer for path in (peer.certificate, peer.area.file)}
+    return all(
+        each in known
+        or is_never_read(each)
+        or each.is_relative_to(sync.store)
+        or (log and str(each).startswith(str(log)))
+        for each in input_files(Source(path=file.parent))
+    )
+
+
+def _received_coverage(sync: SyncSettings, sources: list[Source]) -> list[Source]:
+    """What LoST-Sync brings is one more source."""
+    if not (sync.is_on and sync.store):
+        return []
+    store = sync.store.resolve()
+    for folder in (source.path.resolve() for source in sources if source.path):
+        if store.is_relative_to(folder) and not any(
+            map(is_passed_over, store.relative_to(folder).parts)
+        ):
+            raise InputError(
+                f"sync.store lies in the source {folder}, so its files would be read as data. "
+                'Put it elsewhere, or start its name with a dot, as in store = ".sync".'
+            )
+    if not sync.peer:
+        return []
+    path = coverage_file(sync.store)
+    with suppress(OSError):  # it exists, or else the server will say what is wrong with the store
+        store.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:  # a reload watches only the sources that it has
+            file.write(coverage_text([]).encode())
+    return [Source(path=path, kind="coverage")] if path.is_file() else []
 
 
 def _service_url(path: Path) -> str | None:
