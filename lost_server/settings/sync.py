@@ -84,7 +84,7 @@ class SyncSettings(Section):
     certificate: SettingsPath | None = None
     key: SettingsPath | None = None
     push: list[HttpsUrl] = Field(default=[], repr=False)
-    civic: list[CivicSettings] | None = None  # else the counties and towns of the data
+    civic: list[CivicSettings] = []  # else the counties and towns of the data
     interval: float = Field(default=300, ge=0.1, le=86_400)  # seconds
     peer: list[PeerSettings] = []
 

@@ -6,6 +6,7 @@ import pytest
 from lxml import etree
 
 from lost_server.model.times import format_time
+from lost_server.server.sync.store import open_store
 from lost_server.wire.sync import read_reply, write_get
 from tests.support.towns import Town, at, box, civic, outcome
 from tests.sync.peers import URL, WHOLE_AREA, Node, assert_valid, guide, peer, signing
@@ -70,17 +71,18 @@ def test_other_software_sees_only_the_present_until_the_change_is_announced(city
     assert mappings(node.post(write_get([each.fingerprint for each in mappings(after)]))) == ()
 
 
-def test_the_settings_can_name_the_civic_areas_or_withdraw_them(city, tmp_path):
-    node, parent = (
-        Node(city.write()),
-        guide(tmp_path / "top", peer(tmp_path, "city.example", PULLED)),
-    )
+def test_the_settings_can_name_the_civic_areas_and_what_is_gone_is_deleted(tmp_path):
+    plain = signing(tmp_path, "city.example")
+    town = Town(tmp_path, plain + 'civic = [{ A1 = "WI", A3 = "Elm" }]')
+    node = Node(town.boundary("City", box(0, 0, 20, 20)).write())
+    parent = guide(tmp_path / "top", peer(tmp_path, "city.example", PULLED))
+    parent.pull(node.announce(NOW))
+    assert set(parent.covered()) == {("city.example", None, "Elm"), ("city.example", 0, 0, 20, 20)}
+
     settings = node.folder / "lost.toml"
-    text = settings.read_text()
-    for areas, expected in (
-        ('{ A1 = "WI", A3 = "Elm" }', [("city.example", None, "Elm")]),
-        ("", []),
-    ):
-        settings.write_text(text.replace("[sync]", f"[sync]\ncivic = [{areas}]"))
-        parent.pull(node.announce(NOW))
-        assert [row for row in parent.covered() if len(row) == 3] == expected
+    settings.write_text(settings.read_text().replace("civic =", "# civic ="))
+    assert len(mappings(node.announce(NOW))) == 1
+    with open_store(node.folder / "sync") as store:
+        pushed = [own.document for own in store.own().values()]
+    assert parent.push(*pushed) == {}
+    assert parent.covered() == [("city.example", 0, 0, 20, 20)]

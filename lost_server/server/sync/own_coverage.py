@@ -45,7 +45,7 @@ def geodetic_coverage(index: Index, settings: Settings, now: float) -> Coverage:
 
 
 def civic_coverage(index: Index, settings: Settings, now: float) -> Coverage:
-    if settings.sync.civic is not None:
+    if settings.sync.civic:
         areas = tuple(area.values for area in settings.sync.civic)
         return _coverage([Period(now, math.inf, (), areas)], [])
     children = [area for area in index.civic_coverage if _is_child(area.server, settings)]
