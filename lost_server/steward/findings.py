@@ -23,6 +23,7 @@ class Finding(NamedTuple):
     harm: Harm = ""  # what it may do to addresses...
     addresses: int = 0  # ...and to how many
     rule: str = ""  # which one is broken, where a record may break several of one check
+    is_planned: bool = False  # it begins only with a planned change
 
     @property
     def effect(self) -> str:

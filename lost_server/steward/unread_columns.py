@@ -25,12 +25,16 @@ def ignored_columns(table: Table, names: Iterable[str]) -> set[int]:
 
 
 def unread_notes(
-    table: Table, columns: AddressColumns, used: dict[str, int], vital: Collection[str]
+    table: Table,
+    columns: AddressColumns,
+    used: dict[str, int],
+    vital: Collection[str],
+    others: Collection[int] = (),
 ) -> list[str]:
     """Names the columns that are not read. Raises InputError for one that the address may need."""
     try:
         columns.check(used, vital, 'To go on without it, add --ignore "NAME".')
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
-    unread = columns.unread(used.values())
+    unread = columns.unread({*used.values(), *others})
     return [f"Not read: {', '.join(unread)}."] if unread else []

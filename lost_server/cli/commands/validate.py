@@ -3,10 +3,10 @@
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,6 +15,11 @@ from lost_server.cli.dates import time_option
 from lost_server.cli.summary import printable, progress
 from lost_server.cli.table_options import EncodingOption, SheetOption
 from lost_server.model.errors import InputError
+
+if TYPE_CHECKING:
+    from lost_server.steward.validate.address_table import AddressTable
+    from lost_server.steward.validate.new_addresses import NewVerdict
+    from lost_server.steward.validate.verdicts import Verdict
 
 
 def command(
@@ -31,6 +36,12 @@ def command(
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the table with its results, as .csv or .xlsx."),
+    ] = None,
+    new: Annotated[
+        bool, typer.Option("--new", help="Judge addresses that are not published yet.")
+    ] = False,
+    position: Annotated[
+        str | None, typer.Option("--at", metavar="LAT,LON", help="Where the new address is.")
     ] = None,
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column that holds the addresses.")
@@ -50,11 +61,16 @@ def command(
 ) -> None:
     """Validate one address, or a table of them.
 
-    Exit status 1 means that an address is not valid.
+    Exit status 1 means that an address is not valid or, with --new, may not be published.
     """
-    from lost_server.cli.verdicts import print_tally, print_verdict
+    from lost_server.cli.verdicts import (
+        print_new_tally,
+        print_new_verdict,
+        print_tally,
+        print_verdict,
+    )
     from lost_server.settings.load import load_settings
-    from lost_server.steward.table_output import check_output, data_files, write_table
+    from lost_server.steward.table_output import check_output, data_files
     from lost_server.steward.validate.address_table import Question, read_address_table
     from lost_server.steward.validate.verdicts import result_rows, without_validation
 
@@ -66,12 +82,40 @@ def command(
         raise InputError("--out, --column, --ignore, --sheet and --encoding need --file TABLE.")
     if not file and text.lower().endswith((".csv", ".xlsx", ".xls", ".txt")):
         raise InputError(f"To validate the addresses in {text}, put --file before its name.")
+    if new or position is not None:
+        _check_new(new, position, file, url)
     if file and out:
         check_output(out, [file, *(data_files(load_settings(data)) if data else [])])
     now, when = time.time(), time_option(as_of)
     if when is not None and when < now:
         _note("--as-of is in the past, so the answer is today's.")
         when = None
+    if new:
+        from lost_server.cli.target import open_router
+        from lost_server.steward.validate import new_addresses
+
+        if file:
+            rows, asked = new_addresses.read_new_addresses(
+                file, column, encoding, sheet, ignore or ()
+            )
+        else:
+            spot = new_addresses.parse_position(position or "")
+            rows, asked = None, [new_addresses.NewAddress(text, spot)]
+        for note in rows.notes if rows else ():
+            _note(note)
+        router = open_router(data, sample)
+        with progress() as step:
+            judged = new_addresses.judge_new_addresses(router, asked, when or now, step)
+        if as_json:
+            _print_json(judged, rows)
+        elif rows:
+            print_new_tally(judged, rows.table.lines, hint=not out)
+        else:
+            print_new_verdict(judged[0])
+        if rows and out:
+            _write(out, rows, new_addresses.new_result_rows(rows.table, judged))
+        raise typer.Exit(int(not all(verdict.is_valid for verdict in judged)))
+
     source = read_address_table(file, column, encoding, sheet, ignore or ()) if file else None
     for note in source.notes if source else ():
         _note(note)
@@ -101,21 +145,45 @@ def command(
     for at, conflict in source.conflicts.items() if source else ():
         verdicts[at] = without_validation(questions[at].text, conflict)
     if as_json:
-        for at, verdict in enumerate(verdicts):
-            row = {"row": source.table.lines[at]} if source else {}
-            print(json.dumps(verdict.document() | row, ensure_ascii=False))
+        _print_json(verdicts, source)
     elif source:
         print_tally(verdicts, source.table.lines, hint=not out)
     else:
         print_verdict(verdicts[0])
     if source and out:
-        # A semicolon is what the user's own Excel expects.
-        delimiter = ";" if source.table.delimiter == ";" and source.table.header[1:] else ","
-        write_table(out, result_rows(source.table, verdicts), delimiter)
-        _note(f"Wrote {out}.")
+        _write(out, source, result_rows(source.table, verdicts))
     if any(verdict.error for verdict in verdicts):
         raise typer.Exit(2)
     raise typer.Exit(int(not all(verdict.is_valid for verdict in verdicts)))
+
+
+def _check_new(new: bool, position: str | None, file: Path | None, url: str | None) -> None:
+    if not new:
+        raise InputError("--at is where a new address is, so it needs --new.")
+    if url:
+        raise InputError(
+            "--new needs the GIS data itself, as LoST does not tell a server's neighbouring "
+            "addresses or ranges. Give --data DATA in place of --url."
+        )
+    if file and position is not None:
+        raise InputError("With --file, each row's Latitude and Longitude place it. Leave out --at.")
+    if not file and position is None:
+        raise InputError("Say where the new address is, such as --at 44.0503,-90.1612.")
+
+
+def _print_json(verdicts: "Sequence[Verdict | NewVerdict]", source: "AddressTable | None") -> None:
+    for at, verdict in enumerate(verdicts):
+        row = {"row": source.table.lines[at]} if source else {}
+        print(json.dumps(verdict.document() | row, ensure_ascii=False))
+
+
+def _write(out: Path, source: "AddressTable", rows: list[list[str]]) -> None:
+    from lost_server.steward.table_output import write_table
+
+    # A semicolon is what the user's own Excel expects.
+    delimiter = ";" if source.table.delimiter == ";" and source.table.header[1:] else ","
+    write_table(out, rows, delimiter)
+    _note(f"Wrote {out}.")
 
 
 def _note(text: str) -> None:

@@ -41,6 +41,8 @@ class Blank(NamedTuple):
 
 def blanks(data: Scope) -> list[Blank]:
     survey = data.all
+    if survey.whole:
+        return []
     roads = [survey.tables[number] for number in survey.roads.table.unique()]
     found = [blank for table in roads for blank in _one_sided(table)]
     probes = data.once(diagnosed)

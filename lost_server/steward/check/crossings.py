@@ -10,9 +10,12 @@ from lost_server.steward.check.polygon_sets import Sheet
 from lost_server.steward.check.survey import Scope
 
 
-def crossings(data: Scope) -> dict[int, pd.DataFrame]:
-    """By the id of each sheet: roads that are well inside an owner's area and well outside it."""
-    return {id(sheet): _crossings(data, sheet) for sheet in data.all.sheets}
+def crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
+    """The roads that are well inside an owner's area and well outside it."""
+    key, results = (crossings, id(sheet)), data.all.results
+    if key not in results:
+        results[key] = _crossings(data, sheet)
+    return results[key]
 
 
 def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:

@@ -8,13 +8,16 @@ import shapely
 
 from lost_server.address.text import fold
 from lost_server.gis.layers import STREET_FIELDS
+from lost_server.index.arrays import Array
+from lost_server.index.centerlines import STEP_METRES
 from lost_server.steward.check.geocoding import geocoded, nearest_road
 from lost_server.steward.check.keys import derived
 from lost_server.steward.check.lifetimes import meeting
-from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.plane import beside
+from lost_server.steward.check.survey import Scope, Survey
 
-_CORNER_LOT = 25  # metres that a building may stand past the end of its block
-_LONG_DRIVE = 500  # metres that it may stand past a dead end
+CORNER_LOT = 25  # metres that a building may stand past the end of its block
+LONG_DRIVE = 500  # metres that it may stand past a dead end
 _NEXT_BLOCK = 1000  # numbers: a neighbour farther off in the sequence is on another grid
 _FEWEST_BLANKED = 5  # points; fewer are better reported one by one
 _END_WAYS = (("head", -1), ("tail", 1))
@@ -38,12 +41,12 @@ def diagnosed(data: Scope) -> pd.DataFrame:
     fault[match < 0] = np.select([nearest < 0, elsewhere], ["street", "zone"], "range")
     road[match < 0] = np.where(elsewhere, nearest, in_place)
 
-    past = np.flatnonzero(probes.beyond > _CORNER_LOT)
+    past = np.flatnonzero(probes.beyond > CORNER_LOT)
     nearest = nearest_road(probes.iloc[past], roads, ["street"])
     metres = shapely.distance(roads["shape"].to_numpy()[nearest], probes["shape"].to_numpy()[past])
     nearer = metres < probes.distance.to_numpy()[past] - 1
-    fault[probes.across.to_numpy() & (probes.beyond <= _CORNER_LOT).to_numpy()] = "side"
-    fault[past[nearer | (probes.beyond.to_numpy()[past] > _LONG_DRIVE)]] = "block"
+    fault[probes.across.to_numpy() & (probes.beyond <= CORNER_LOT).to_numpy()] = "side"
+    fault[past[nearer | (probes.beyond.to_numpy()[past] > LONG_DRIVE)]] = "block"
 
     # The points are not at fault if their road is drawn backwards, or they are outside the county.
     fault[(fault == "side") & np.isin(road, data.once(flipped))] = "excused"
@@ -52,6 +55,16 @@ def diagnosed(data: Scope) -> pd.DataFrame:
     blank = _blank_parts(data, probes, fault)
     fault[blank != ""] = "excused"
     return probes.assign(fault=fault, road=road, blank=blank)
+
+
+def range_spots(survey: Survey, sides: Array, numbers: Array) -> Array:
+    """Where the server puts a number that has no point. `sides` has a position for each."""
+    chosen = survey.sides[["low", "high", "from_number", "to_number", "leftward", "shape"]]
+    chosen = chosen.iloc[sides]
+    low, high, start, end, leftward = chosen.iloc[:, :-1].to_numpy().T
+    fraction = (numbers - low + 1) / (high - low + 2)
+    fraction = np.where((start > end) & (end >= 0), 1 - fraction, fraction)
+    return beside(chosen["shape"].to_numpy(), fraction, leftward * STEP_METRES)
 
 
 def flipped(data: Scope) -> Any:
@@ -88,6 +101,8 @@ def _blank_parts(data: Scope, probes: pd.DataFrame, fault: Any) -> Any:
     """By probe, the part that it fails for, where one layer has that part and the other never."""
     survey = data.all
     blank = np.full(len(probes), "", object)
+    if survey.whole:
+        return blank
     for field in ("AddNum_Pre", *(name for name in STREET_FIELDS if name != "St_Name")):
         is_prefix = field == "AddNum_Pre"
         own = (survey.point_values(field) != "").to_numpy()

@@ -12,7 +12,7 @@ from lost_server.steward.check.keys import derived, place_key
 from lost_server.steward.check.lifetimes import alive
 from lost_server.steward.check.plane import beside, near
 from lost_server.steward.check.polygon_sets import Sheet
-from lost_server.steward.check.survey import Scope
+from lost_server.steward.check.survey import Layer, Scope
 
 ZONE_FIELDS = {"municipalities": "A3", "zones": "ESN"}
 _ZONE_BUFFER = 10  # metres by which a record may miss the polygon that it names
@@ -24,7 +24,7 @@ def misplaced_points(data: Scope) -> pd.DataFrame:
     if extent := data.all.extent:
         probes = probes[data.all.holders(extent) >= 0]
     found = [probes[:0].assign(field="", claimed="", actual="")]
-    for sheet, field in _zone_sheets(data):
+    for sheet, field in _zone_sheets(data, "points"):
         claimed = data.all.point_values(field).iloc[probes.record]
         holder = data.all.holders(sheet)[probes.index]
         found.append(_misplaced(sheet, field, probes, claimed, holder))
@@ -34,7 +34,7 @@ def misplaced_points(data: Scope) -> pd.DataFrame:
 def misplaced_sides(data: Scope) -> pd.DataFrame:
     sides = data.all.sides
     found = [sides[:0].assign(field="", claimed="", actual="", at=0.0)]
-    for sheet, field in _zone_sheets(data):
+    for sheet, field in _zone_sheets(data, "sides"):
         probes = data.all.probed(sides[sides.described], [sheet])
         # A side that is right anywhere only needs a split, which another check asks for.
         lines = probes["shape"].to_numpy()
@@ -51,8 +51,10 @@ def misplaced_sides(data: Scope) -> pd.DataFrame:
     return pd.concat(found).drop_duplicates(["position", "field"])
 
 
-def _zone_sheets(data: Scope) -> list[tuple[Sheet, str]]:
-    return [(s, ZONE_FIELDS[s.kind]) for s in data.all.sheets if s.kind in ZONE_FIELDS]
+def _zone_sheets(data: Scope, layer: Layer) -> list[tuple[Sheet, str]]:
+    """A field that is empty everywhere claims nothing."""
+    zones = [(s, ZONE_FIELDS[s.kind]) for s in data.all.sheets if s.kind in ZONE_FIELDS]
+    return [(sheet, field) for sheet, field in zones if data.all.is_filled(layer, field)]
 
 
 def _misplaced(
@@ -67,7 +69,6 @@ def _misplaced(
     wrong &= np.append(sheet.polygons.named, True)[holder]
     if field == "ESN":
         wrong &= (claim != "") & (holder >= 0)
-    wrong &= any(claimed.cat.categories)  # a field that is empty everywhere claims nothing
     suspects = np.flatnonzero(wrong)
     tree = shapely.STRtree(probes["shape"].to_numpy()[suspects])
     # The name of no polygon is borne out at the edge of the polygon that holds the probe.

@@ -23,6 +23,10 @@ for _module in pkgutil.iter_modules(checks.__path__):
     import_module(f"{checks.__name__}.{_module.name}")
 
 
+def checks_named(names: Iterable[str]) -> list[Check]:
+    return [CHECKS[name] for name in names]
+
+
 def run_checks(
     delivery: Delivery,
     settings: Settings,
@@ -34,7 +38,7 @@ def run_checks(
 
     `only` has the ids of the checks to run, if not all.
     """
-    chosen = list(CHECKS.values()) if only is None else [CHECKS[name] for name in only]
+    chosen = list(CHECKS.values()) if only is None else checks_named(only)
     survey = Survey(delivery, settings, time.time() if now is None else now)
     return run_on(survey, chosen, progress)
 
@@ -75,6 +79,7 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
                 harm=harm if addresses else "",
                 addresses=addresses,
                 rule=fault.rule,
+                is_planned=bool(when),
             )
 
 

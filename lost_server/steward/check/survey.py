@@ -9,7 +9,7 @@ integers that are equal where their values mean the same.
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -35,14 +35,26 @@ from lost_server.steward.check.tables import Table, mapped
 from lost_server.steward.check.wording import listed
 
 Result = TypeVar("Result")
+Layer = Literal["points", "sides"]
 
 _PLACE_FIELDS = {"A1": "no state", "A2": "no county", "A3": "unincorporated"}  # when empty
 _ROAD_FIELDS = {element.point_field: element.road_field for element in ELEMENTS}
 _NODE = 0.05  # metres: ends that round to one multiple of it are one node
 
 
+class Filled(NamedTuple):
+    """The fields that hold a value somewhere in the data, by their names for points."""
+
+    points: frozenset[str]
+    sides: frozenset[str]
+
+
 class Survey:
-    def __init__(self, delivery: Delivery, settings: Settings, now: float) -> None:
+    def __init__(
+        self, delivery: Delivery, settings: Settings, now: float, whole: Filled | None = None
+    ) -> None:
+        """`whole` is for an extract, which cannot show what a whole layer has or lacks."""
+        self.whole = whole
         self.layers, self.zones = delivery.layers, delivery.zones
         self.settings, self.now = settings, now
         names = Counter(table.layer for table in delivery.tables)
@@ -66,7 +78,7 @@ class Survey:
         held = [
             field
             for field in _PLACE_FIELDS
-            if (self.point_values(field) != "").any() and (self.side_values(field) != "").any()
+            if self.is_filled("points", field) and self.is_filled("sides", field)
         ]
         self._place_fields = held or ["A1"]
         places = [
@@ -161,12 +173,18 @@ class Survey:
             self._side_values[field] = pd.Series(both)
         return self._side_values[field]
 
-    def zone_keys(
-        self, frame: pd.DataFrame, values: Callable[[str], pd.Series], rule: str
-    ) -> Array:
+    def is_filled(self, layer: Layer, field: str) -> bool:
+        if self.whole:
+            return field in getattr(self.whole, layer)
+        values = self.point_values if layer == "points" else self.side_values
+        return bool((values(field) != "").any())
+
+    def _zone_keys(self, frame: pd.DataFrame, layer: Layer) -> Array:
         """What records must share to clash, by their profile's `address_zone` or `range_zone`."""
+        values = self.point_values if layer == "points" else self.side_values
+        rule = "address_zone" if layer == "points" else "range_zone"
         # With no municipalities, the postal or MSAG community is all that tells towns apart.
-        town = next((f for f in ("A3", "MSAGComm", "Post_Comm") if (values(f) != "").any()), "A3")
+        town = next((f for f in ("A3", "MSAGComm", "Post_Comm") if self.is_filled(layer, f)), "A3")
         zones = derived([values(field) for field in ("A1", "A2", town, "A4")], keys.zone_key)
         for table in self.tables:
             fields, own = getattr(table.profile, rule, []), frame.table == table.number
@@ -242,7 +260,7 @@ class Survey:
             shape=pd.Series(shapely.points(xy), dtype=object),
             number=layer.Add_Number.astype(np.int64),
             rest=numbered(rest)[0],
-            zone=self.zone_keys(points, self.point_values, "address_zone"),
+            zone=self._zone_keys(points, "points"),
             on_a_road=self.mapped(points, "RCL_NGUID") != "NO_MATCH",  # Wyoming 3.2.6
         )
 
@@ -262,7 +280,7 @@ class Survey:
         return sides.assign(
             parity=self.side_values("Parity"),
             prefix_text=self.side_values("AddNum_Pre"),
-            zone=self.zone_keys(sides, self.side_values, "range_zone"),
+            zone=self._zone_keys(sides, "sides"),
             county=numbered(counties)[0],
         )
 

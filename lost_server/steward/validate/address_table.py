@@ -49,13 +49,19 @@ def read_address_table(
     encoding: str | None = None,
     sheet: str | None = None,
     ignore: Sequence[str] = (),
+    others: Sequence[Sequence[str]] = (),
 ) -> AddressTable:
-    """`column` names the one that holds whole addresses. Raises InputError."""
+    """`column` names the one that holds whole addresses. Raises InputError.
+
+    `others` has the possible names of each column that the caller reads itself.
+    """
     table = _table(path, column, encoding, sheet)
     line = table.column(column) if column else None
     if not column and len(table.header) == 1:
         line = 0
-    columns = AddressColumns(table.header, table.rows, _PARTS, line, ignored_columns(table, ignore))
+    taken = {at for names in others if (at := table.column(*names)) is not None}
+    ignored = ignored_columns(table, ignore) | taken
+    columns = AddressColumns(table.header, table.rows, _PARTS, line, ignored)
     used = columns.found
     if (column and line is None) or not used.keys() & {LINE, *_STREETS, "LMK", "SITE"}:
         wanted = f"no column {column!r}" if column else "no column named Address or Street"
@@ -71,7 +77,7 @@ def read_address_table(
     elif "RD" in used and "A6" in used and column_key(table.header[used["A6"]]) != "a6":
         used = {part: at for part, at in used.items() if part != "A6"}  # it repeats the parts
     # Whoever names the column says that it has the number and the street.
-    unread = unread_notes(table, columns, used, {*UNITS, *PLACES} if column else _VITAL)
+    unread = unread_notes(table, columns, used, {*UNITS, *PLACES} if column else _VITAL, taken)
 
     questions: list[Question] = []
     conflicts = {}
@@ -88,7 +94,8 @@ def read_address_table(
         else:
             questions.append(Question(joined(values) if in_parts else ""))
     manner = "exactly as written, as an LVF would" if exact else "forgiving abbreviations"
-    note = f"Validating {', '.join(table.header[at] for at in sorted(used.values()))}, {manner}."
+    read = ", ".join(table.header[at] for at in sorted({*used.values(), *taken}))
+    note = f"Validating {read}, {manner}."
     return AddressTable(table, questions, [*table.notes(), note, *unread], conflicts)
 
 

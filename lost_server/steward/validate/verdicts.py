@@ -35,10 +35,7 @@ class Verdict(NamedTuple):
 
     @property
     def uri(self) -> str | None:
-        return next((mapping.uri for mapping in self.mappings(SOS)), None)
-
-    def mappings(self, service: str) -> list[Mapping]:
-        return [mapping for mapping in self.responders if family(mapping.service) == service]
+        return sos_uri(self.responders)
 
     def elements(self) -> list[tuple[str, str, str, str]]:
         """The name, label, value and verdict of each, with what the full form adds."""
@@ -66,19 +63,12 @@ class Verdict(NamedTuple):
             "uri": self.uri,
             "similar": [address.values for address in validation.similar],
             "reason": validation.reason or None,
-            "responders": [
-                {"uri": each.uri, "service": each.service, "display_name": each.display_name}
-                for each in self.responders
-            ],
+            "responders": responder_documents(self.responders),
             "notes": self.notes,
             "error": self.error or None,
         }
 
     def cells(self) -> list[str]:
-        psap, *others = (
-            "; ".join(mapping.display_name for mapping in self.mappings(service))
-            for service in (SOS, POLICE, FIRE, EMS)
-        )
         return [
             "not checked" if self.error else "yes" if self.is_valid else "no",
             address_text(self.address) if self.address else "",
@@ -86,7 +76,7 @@ class Verdict(NamedTuple):
             " ".join(self.validation.unchecked),
             self.error or self.validation.reason,
             "; ".join(map(address_text, self.validation.similar)),
-            *(psap, self.uri or "", *others),
+            *responder_cells(self.responders),
             " ".join(self.notes),
         ]
 
@@ -99,12 +89,36 @@ def empty_verdict(text: str) -> Verdict:
     return without_validation(text, "There is no address.")
 
 
+def sos_uri(responders: Sequence[Mapping]) -> str | None:
+    return next((each.uri for each in responders if family(each.service) == SOS), None)
+
+
+def responder_documents(responders: Sequence[Mapping]) -> list[dict[str, Any]]:
+    return [
+        {"uri": each.uri, "service": each.service, "display_name": each.display_name}
+        for each in responders
+    ]
+
+
+def responder_cells(responders: Sequence[Mapping]) -> list[str]:
+    """The PSAP, its URI, police, fire and EMS."""
+    psap, *others = (
+        "; ".join(each.display_name for each in responders if family(each.service) == service)
+        for service in (SOS, POLICE, FIRE, EMS)
+    )
+    return [psap, sos_uri(responders) or "", *others]
+
+
 def result_rows(table: Table, verdicts: Sequence[Verdict]) -> list[list[str]]:
+    return rows_with(table, _COLUMNS, [verdict.cells() for verdict in verdicts])
+
+
+def rows_with(table: Table, columns: Sequence[str], cells: Sequence[list[str]]) -> list[list[str]]:
     """The user's rows and columns, then ours, under names that the user's do not have."""
     taken = set(map(column_key, table.header))
-    names, run = list(_COLUMNS), 1
+    names, run = list(columns), 1
     while taken.intersection(map(column_key, names)):
         run += 1
-        names = [f"{name}_{run}" if column_key(name) in taken else name for name in _COLUMNS]
-    pairs = zip(table.rows, verdicts, strict=True)
-    return [[*table.header, *names], *([*row, *verdict.cells()] for row, verdict in pairs)]
+        names = [f"{name}_{run}" if column_key(name) in taken else name for name in columns]
+    pairs = zip(table.rows, cells, strict=True)
+    return [[*table.header, *names], *([*row, *ours] for row, ours in pairs)]

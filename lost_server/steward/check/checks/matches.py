@@ -4,17 +4,15 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import shapely
 
 from lost_server.address.street import direction, street_words
-from lost_server.index.centerlines import STEP_METRES
 from lost_server.steward.check.crossings import crossings
-from lost_server.steward.check.diagnosis import diagnosed, flipped
+from lost_server.steward.check.diagnosis import diagnosed, flipped, range_spots
 from lost_server.steward.check.lifetimes import groups
 from lost_server.steward.check.misplacement import misplaced_points, misplaced_sides
-from lost_server.steward.check.plane import beside, gathered
+from lost_server.steward.check.plane import gathered
 from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.wording import SIDE_NAMES, amount, listed, quoted
@@ -61,7 +59,7 @@ def number(data: Scope) -> Iterator[Fault]:
     found = _failing(data, "range")
     sides, count = data.all.sides, len(data.all.roads)
     ends = sides[["prefix_text", "from_number", "to_number"]].to_numpy()
-    if not len(data.all.lanes) and len(found):
+    if not len(data.all.lanes) and len(found) and not data.all.whole:
         message = "No road has an address range, so no point matches one. Fill in the ranges."
         yield Fault(data.all.roads.table.iloc[0], [], message)
         return
@@ -111,13 +109,8 @@ def route(data: Scope) -> Iterator[Fault]:
     """Address points that route to another agency than their number does along the road."""
     matched = data.subject(data.once(diagnosed))
     matched = matched[matched.match >= 0]
-    lanes = data.all.lanes[["position", "shape", "leftward"]].iloc[matched.match]
-    sides = data.all.sides[["low", "high", "from_number", "to_number"]].iloc[lanes.position]
-    low, high, start, end = sides.to_numpy().T
-    # Where the server puts a number that has no point.
-    fraction = (matched.number.to_numpy() - low + 1) / (high - low + 2)
-    fraction = np.where((start > end) & (end >= 0), 1 - fraction, fraction)
-    spots = beside(lanes["shape"].to_numpy(), fraction, lanes.leftward.to_numpy() * STEP_METRES)
+    sides = data.all.lanes.position.to_numpy()[matched.match]
+    spots = range_spots(data.all, sides, matched.number.to_numpy())
     tree, found = shapely.STRtree(spots), []
     services = [sheet for sheet in data.all.sheets if sheet.kind == "boundaries"]
     for sheet in sorted(services, key=lambda sheet: not sheet.routes_calls):
@@ -126,8 +119,9 @@ def route(data: Scope) -> Iterator[Fault]:
         owner, names = sheet.polygons.owner.to_numpy(), sheet.polygons.name.to_numpy()
         differs = (own >= 0) & (theirs >= 0) & (owner[own] != owner[theirs])
         # A wrong block or side, or a missing split, is reported as that unless a call is at stake.
-        unsplit = matched.road.isin(data.once(crossings)[id(sheet)].record)
-        differs &= sheet.routes_calls | ((matched.fault == "") & ~unsplit).to_numpy()
+        differs &= sheet.routes_calls | (matched.fault == "").to_numpy()
+        if differs.any() and not sheet.routes_calls:
+            differs &= ~matched.road.isin(crossings(data, sheet).record).to_numpy()
         agencies = {"own": names[own[differs]], "theirs": names[theirs[differs]]}
         found.append(matched[differs].assign(**agencies, backdrop=sheet.key))
     if not found:

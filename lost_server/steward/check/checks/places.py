@@ -62,7 +62,7 @@ def road_crosses_boundary(data: Scope) -> Iterator[Fault]:
     """A road that runs from one agency's area or municipality into another without a split."""
     if not data.all.sheets:
         return
-    found = data.subject(pd.concat(data.once(crossings).values()))
+    found = data.subject(pd.concat(crossings(data, sheet) for sheet in data.all.sheets))
     found = found.sort_values(["critical", "at"], ascending=[False, True])
     for rows in groups(found, ["record"]):
         road = rows[0]

@@ -1,0 +1,1 @@
+"""An address that is not published yet. `new_addresses.py` beside this folder joins the parts."""
