@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.load import CLIENT_CORE, latencies, on_core, one_worker, write_requests
+from benchmarks.logging_cost import processor_seconds
 from benchmarks.questions import points
 from lost_server.reports.store import Store
 from tests.reports.examples import report, request_at
@@ -80,10 +81,13 @@ def measure(folder: Path, calls: Path, seconds: int, connections: int, body: str
         url = f"{server.base}/DiscrepancyReports/v1/Reports"
         with flood(folder, url, connections, body) as counts:
             time.sleep(WARM_UP)
+            before = processor_seconds(server.process.pid)
+            time.sleep(seconds)
+            share = (processor_seconds(server.process.pid) - before) / seconds
             taken = latencies(server.port, calls, CALLS, seconds)
     if len(store.reports()) < counts[0]:
         raise SystemExit("A report was acknowledged and is not in the store.")
-    return [*np.percentile(taken, [50, 90, 99]), *counts]
+    return [*np.percentile(taken, [50, 90, 99]), 100 * share, *counts]
 
 
 def main() -> None:
@@ -108,6 +112,7 @@ def main() -> None:
         f"Median ms at {CALLS} calls a second",
         "90th percentile",
         "99th",
+        "Worker's processor with no calls, %",
         "Stored",
         "Refused",
     )

@@ -81,6 +81,7 @@ _OTHER_TYPES = _words(
 _QUERIES = _words("findService getServiceBoundary listServices listServicesByLocation")
 _URI = re.compile(r'[A-Za-z][A-Za-z0-9+.-]*:[^\s<>"]{1,2000}')
 _MAX_ID_CHARACTERS = 500
+_MAX_COMMAS = 50_000  # the JSON parser holds up every thread, for a time that grows with these
 
 
 class Refused(InputError):
@@ -93,6 +94,9 @@ class Refused(InputError):
 
 def read_object(body: bytes | str) -> Members:
     """A JSON object that can be stored and written back as it is. Raises Refused."""
+    commas = body.count(",") if isinstance(body, str) else body.count(b",")
+    if commas > _MAX_COMMAS:
+        raise Refused(f"The message has too many values: over {_MAX_COMMAS:,} commas.")
     try:
         members = json.loads(
             body, object_pairs_hook=_distinct, parse_float=_finite, parse_constant=_finite

@@ -1,5 +1,6 @@
 """Asks the data again what a report complains of, and says where that is and why."""
 
+import logging
 import re
 from typing import NamedTuple
 
@@ -50,10 +51,14 @@ def replay(members: Members, router: Router, now: float) -> Replay:
     A report about a LoST answer is asked again and compared. Any other that has a location gets
     the route of a call from there. A fault in the report's XML is told in `summary`, not raised.
     """
-    if members["reportType"] == LOST:
-        result = _of_answer(members, router, now)
-    else:
-        result = _of_location(members, router, now)
+    try:
+        if members["reportType"] == LOST:
+            result = _of_answer(members, router, now)
+        else:
+            result = _of_location(members, router, now)
+    except Exception as error:  # the report may be about this very fault, and must not be lost
+        logging.getLogger("lost_server").error("A report could not be replayed.", exc_info=error)
+        result = Replay(f"The replay failed with {type(error).__name__}.")
     return result._replace(
         reported=_cut(result.reported),
         answer=_cut(result.answer),

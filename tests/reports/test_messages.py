@@ -42,6 +42,7 @@ def test_each_required_member_of_a_resolution_is_named(name):
         (b'{"a": 1, "a": 2}', "'a' is given twice"),
         (b'{"a":' + b"[" * 40 + b"]" * 40 + b"}", "nested"),
         pytest.param(b"[" * 100_000, "nested", id="deep"),
+        pytest.param(b"[" + b"1," * 60_000 + b"1]", "too many values", id="long"),
         (body(report(problem="RouteIncorect")), "Did you mean RouteIncorrect?"),
         (body(report(problem="Gap")), "Use BelievedValid, "),
         (body(report(query="findServices!")), "query 'findServices!'"),

@@ -105,3 +105,9 @@ def test_a_report_about_gis_data_is_placed_if_it_can_be(router):
     assert result.answer == "East sip:east@example.org"
     assert "cannot be placed" in replay(gis | {"location": "By the mill"}, router, NOW).summary
     assert replay(gis, router, NOW).position is None
+
+
+def test_a_fault_of_the_router_does_not_lose_the_report_of_it(router, monkeypatch):
+    monkeypatch.setattr(router, "answer", lambda *arguments: 1 / 0)
+    result = replay(report(), router, NOW)
+    assert (result.same, result.summary) == (None, "The replay failed with ZeroDivisionError.")

@@ -50,7 +50,12 @@ def server(tmp_path_factory):
 def call(server, name, content=None, **query):
     url = f"{server.base}/DiscrepancyReports/v1/{name}?{urlencode(query)}"
     content = body(content) if isinstance(content, dict) else content
-    return request(url, content, context=server.context)
+
+    def unless_busy():
+        response = request(url, content, context=server.context)
+        return response.status != 503 and response
+
+    return wait_for(unless_busy, "a turn")
 
 
 def about(server, name, report_id, agency=AGENCY):
@@ -145,7 +150,7 @@ def test_workers_share_one_store(server):
         return call(server, "Reports", members).status
 
     with ThreadPoolExecutor(6) as pool:
-        list(pool.map(lambda n: wait_for(lambda: post(n) == 201), range(12)))
+        assert set(pool.map(post, range(12))) == {201}
     listed = json.loads(command(server, "list", "--agency", "many.example.org", "--json").stdout)
     assert sorted(each["id"] for each in listed["reports"]) == list("012345")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lost_server.reports import messages, replies
 from lost_server.reports.messages import Members, Refused, agency_key
-from lost_server.reports.replay import Replay, replay
+from lost_server.reports.replay import replay
 from lost_server.reports.store import RECEIVED, SENT, Report, open_store
 from lost_server.routing.router import Router
 from lost_server.server.logs import log
@@ -31,11 +31,7 @@ def post_report(router: Router, call: Call) -> Result:
     settings, now = router.settings, time.time()
     members = messages.check_report(messages.read_object(call.body))
     _check_reporter(settings, members["reportingAgencyName"], call)
-    try:
-        arrival = replay(members, router, now)
-    except Exception as error:  # the report may be about this very fault, and must not be lost
-        log.error("A discrepancy report could not be replayed.", exc_info=error)
-        arrival = Replay(f"The replay failed with {type(error).__name__}.")
+    arrival = replay(members, router, now)
     url = members["resolutionUri"]
     report = open_store(settings).add(RECEIVED, members, url, now, settings.reports, arrival)
     if report.time == now:
