@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable
 from functools import partial
+from time import monotonic
 from typing import TypeVar
 
 from lost_server.model.errors import LostError, Problem
@@ -15,6 +16,9 @@ from lost_server.wire.sync import write_errors
 
 T = TypeVar("T")
 
+_REST_PER_REQUEST = 9  # times as long as it took
+_LONGEST_REST_SECONDS = 2.0
+
 
 class Node:
     def __init__(self, service: Service) -> None:
@@ -22,14 +26,27 @@ class Node:
         self.peers = Peers()
         self._thread = JobThread()
         self._throttle = Throttle()
+        self._turn = asyncio.Lock()
+        self._rested_at = 0.0
 
     async def run(self, job: Callable[[], T]) -> T:
         return await asyncio.wrap_future(self._thread.submit(job))
 
+    async def _paced(self, job: Callable[[], T]) -> T:
+        """The thread shares the interpreter with calls, so a flood must not keep it busy."""
+        async with self._turn:
+            await asyncio.sleep(self._rested_at - monotonic())
+            started = monotonic()
+            try:
+                return await self.run(job)
+            finally:
+                rest = _REST_PER_REQUEST * (monotonic() - started)
+                self._rested_at = monotonic() + min(rest, _LONGEST_REST_SECONDS)
+
     async def respond(self, body: bytes, client: bytes | None) -> bytes:
         settings = self.service.serving.settings
         try:
-            outcome = await self.run(partial(answer, body, client, settings, self.peers))
+            outcome = await self._paced(partial(answer, body, client, settings, self.peers))
         except Exception as error:
             if self._throttle.ready():
                 log.error("A LoST-Sync request could not be answered.", exc_info=error)
