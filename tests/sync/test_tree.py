@@ -4,6 +4,7 @@ import json
 import ssl
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -53,6 +54,14 @@ def target(server, location):
     return answer.target if isinstance(answer, Redirect) else answer.name
 
 
+def wait_until_referred(server, location, name):
+    def is_referred():
+        time.sleep(0.2)  # each question costs a handshake
+        return target(server, location) == name
+
+    wait_for(is_referred, f"the coverage of {name}")
+
+
 def test_a_tree_follows_an_annexation_and_outlasts_a_restart(tmp_path):
     with ExitStack() as always, ExitStack() as first_run:
         # The state pulls from the county, and the city pushes to the state.
@@ -78,8 +87,8 @@ def test_a_tree_follows_an_annexation_and_outlasts_a_restart(tmp_path):
         urban.boundary("Ash", box(0, 0, 20, 20)).point(1, "Main Street", 5, 5)
         city = start(first_run, urban.write())
 
-        wait_for(lambda: target(state, at(5, 5)) == "ash.example", "the city's coverage")
-        wait_for(lambda: target(state, at(25, 5)) == "lake.example", "the county's coverage")
+        wait_until_referred(state, at(5, 5), "ash.example")
+        wait_until_referred(state, at(25, 5), "lake.example")
         assert target(state, civic()) == "ash.example"
         assert target(state, civic(A3="Birch")) == "lake.example"
         assert target(state, at(105, 5)) == "notFound"
@@ -95,7 +104,7 @@ def test_a_tree_follows_an_annexation_and_outlasts_a_restart(tmp_path):
 
         # The city annexes land to its east, some of it beyond what the state allows it.
         urban.boundary("Ash", box(20, 0, 50, 20)).write()
-        wait_for(lambda: target(state, at(25, 5)) == "ash.example", "the annexation")
+        wait_until_referred(state, at(25, 5), "ash.example")
         assert target(state, at(45, 5)) == "lake.example"
         wait_for(lambda: "ash.example claims more than its area" in state.log())
         assert f"Pushed our coverage to {state.base}/sync" in city.log()
