@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
-from benchmarks.accuracy import imperfections as sent
 from benchmarks.accuracy.areas import Area
 from lost_server.model.answers import Found
 from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import FindService
+from lost_server.replay.generation import imperfections as sent
 from lost_server.routing.router import Router
 
 OUTCOMES = ("right", "right, warned", "wrong, warned", "wrong in silence", "not found")

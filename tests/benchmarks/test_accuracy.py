@@ -4,10 +4,10 @@ from random import Random
 
 import pytest
 
-from benchmarks.accuracy import imperfections as sent
 from benchmarks.accuracy.areas import Vermont, cambridge
 from benchmarks.accuracy.trials import VERMONT, Kind, outcome, questions, tallies
 from lost_server.model.civic import CivicAddress
+from lost_server.replay.generation import imperfections as sent
 from tests.support.needs import shared
 from tests.support.routers import open_router
 from tests.support.towns import NOW

@@ -1,0 +1,1 @@
+"""Makes fixtures from GIS layers, by plain geometry and without the router."""
