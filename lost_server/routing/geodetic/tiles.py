@@ -27,7 +27,7 @@ _METRES_PER_DEGREE = 111_700  # of latitude, at most
 
 # Beyond these a tile would cost more than the overlay of a shape, which is smaller.
 _MOST_PARTS = 48
-_MOST_VERTICES = 6_000
+_MOST_VERTICES = 2_500
 
 _FEW_EDGES = 40  # fewer would be no faster
 _BUSY = 4  # shapes in one tile, before simpler outlines are worth their making
