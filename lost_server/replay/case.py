@@ -34,6 +34,12 @@ class Level(StrEnum):
         return [*Level].index(self) <= [*Level].index(other)
 
 
+class Role(StrEnum):
+    ECRF = "ecrf"
+    LVF = "lvf"
+    BOTH = "both"
+
+
 @dataclass(frozen=True)
 class Case:
     id: str
@@ -45,6 +51,7 @@ class Case:
     level: Level = Level.REQUIRED
     note: str = ""
     problem: str = ""  # why it cannot be read
+    role: Role | None = None  # whom it is for, if its question does not tell
 
     def request(self, read_line: Callable[[str, FindService], CivicAddress]) -> bytes:
         question = self.question

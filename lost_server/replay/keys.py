@@ -12,7 +12,7 @@ from lost_server.model.civic import ELEMENTS, CivicAddress
 from lost_server.model.queries import FindService, Location
 from lost_server.model.services import SOS
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, check_shape
-from lost_server.replay.case import VALIDATION_LISTS, Case, Level, xml_bytes
+from lost_server.replay.case import VALIDATION_LISTS, Case, Level, Role, xml_bytes
 from lost_server.replay.expectations import PREFIXES
 from lost_server.settings.date_text import DateReader
 from lost_server.settings.table_file import column_key, parse_decimal
@@ -62,6 +62,13 @@ def _level(value: Any) -> Level:
         raise ValueError("it must be required, recommended or local") from None
 
 
+def _role(value: Any) -> Role:
+    try:
+        return Role(_text(value).lower())
+    except ValueError:
+        raise ValueError("it must be ecrf, lvf or both") from None
+
+
 def _items(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
@@ -102,6 +109,11 @@ def _places(value: Any) -> list[tuple[float, float] | CivicAddress]:
 
 def _measures(*names: str) -> Callable[[Any], list[float]]:
     def read(value: Any) -> list[float]:
+        if isinstance(value, str):  # a table's cell
+            pairs = [word.partition("=")[::2] for word in re.sub(r"\s*=\s*", "=", value).split()]
+            if sorted(name.lower() for name, _ in pairs) != sorted(names):
+                raise ValueError(f"it must read {' '.join(f'{name}=…' for name in names)}")
+            value = {name.lower(): number.rstrip(",;") for name, number in pairs}
         if not isinstance(value, dict) or set(value) != set(names):
             raise ValueError(f"it must be a table of {', '.join(names)}")
         return [_number(value[name]) for name in names]
@@ -130,6 +142,8 @@ TABLE_KEYS: dict[str, Callable[[Any], Any]] = {
     "lat": _degrees,
     "lon": _degrees,
     "radius": _number,
+    "ellipse": _measures("semi_major", "semi_minor", "orientation"),
+    "arc_band": _measures("inner_radius", "outer_radius", "start_angle", "opening_angle"),
     "address": _text,
     "request": _text,
     "validate": _flag,
@@ -143,14 +157,13 @@ TABLE_KEYS: dict[str, Callable[[Any], Any]] = {
     "expect_invalid": _elements,
     "expect_unchecked": _elements,
     "expect_services": _words,
+    "note": _text,
 }
 KEYS: dict[str, Callable[[Any], Any]] = TABLE_KEYS | {
-    "note": _text,
     "clause": _text,
     "level": _level,
+    "role": _role,
     "civic": _civic,
-    "ellipse": _measures("semi_major", "semi_minor", "orientation"),
-    "arc_band": _measures("inner_radius", "outer_radius", "start_angle", "opening_angle"),
     "polygon": _polygon,
     "file": lambda question: question,  # already read by whoever knows the folder
     "expect_xpath": _xpaths,
@@ -202,7 +215,7 @@ def read_case(written: dict[str, Any], name: str, origin: str, dates: DateReader
             validate=keys.get("validate", not expected.keys().isdisjoint(VALIDATION_LISTS)),
         )
     described: dict[str, Any] = {
-        key: keys[key] for key in ("clause", "level", "note") if key in keys
+        key: keys[key] for key in ("clause", "level", "role", "note") if key in keys
     }
     case = Case(name, origin, question, keys.get("address", ""), expected, **described)
     return case.at(keys["as_of"]) if "as_of" in keys else case

@@ -9,7 +9,6 @@ from typing import Any
 from lost_server.replay.case import Level
 from lost_server.replay.expectations import Miss, summary
 from lost_server.replay.run import Result
-from lost_server.replay.structure import CLAUSES
 from lost_server.wire.document import DECLARATION, escape
 
 _MOST_LISTED = 50
@@ -56,16 +55,15 @@ def latency(results: Sequence[Result]) -> dict[str, float]:
 
 
 def by_clause(results: Sequence[Result]) -> list[dict[str, Any]]:
-    """Each clause's cases by level, then the responses that keep each rule of structure."""
+    """Each clause's cases by level, then each rule of structure. Only what was tried counts."""
     met: dict[tuple[bool, str, Level], list[bool]] = defaultdict(list)
     for result in results:
-        if result.case.clause:
-            key = (False, result.case.clause, result.case.level)
-            met[key].append(not result.misses and not result.problem)
-        if result.structure_checked and result.found is not None:
-            for clause in CLAUSES:
-                kept = all(fault.clause != clause for fault in result.faults)
-                met[True, clause, Level.REQUIRED].append(kept)
+        is_met = not result.misses and not result.problem
+        if result.case.clause and not (is_met and result.is_moot):
+            met[False, result.case.clause, result.case.level].append(is_met)
+        for clause in result.rules:
+            kept = all(fault.clause != clause for fault in result.faults)
+            met[True, clause, Level.REQUIRED].append(kept)
 
     def order(key: tuple[bool, str, Level]) -> tuple[bool, str, int]:
         padded = re.sub(r"\d+", lambda number: number[0].zfill(6), key[1])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 
+from lost_server.client.http import Reply
 from lost_server.model.answers import (
     Answer,
     Boundary,
@@ -17,8 +18,9 @@ from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import GetServiceBoundary
 from lost_server.replay.case import Case, Level
 from lost_server.replay.expectations import Meaning, Miss, differences, meaning, misses
-from lost_server.replay.structure import Fault, faults
+from lost_server.replay.structure import Fault, faults, tested
 from lost_server.replay.targets import Target
+from lost_server.wire.document import Node
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer, read_response
 
@@ -35,7 +37,13 @@ class Result:
     differences: list[Miss] = field(default_factory=list)  # "expected" is the other server's
     faults: list[Fault] = field(default_factory=list)
     structure_checked: bool = False
+    rules: set[str] = field(default_factory=set)  # the clauses of structure that it put to the test
+    is_moot: bool = False  # it is about a boundary, and the server gave none
     failed: bool = False
+
+    def check_structure(self, reply: Reply, root: Node, request: bytes) -> None:
+        self.faults += faults(reply, root, request)
+        self.rules |= tested(root) | {fault.clause for fault in self.faults}
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,7 @@ class Replay:
         result.seconds = perf_counter() - started
         root, answer = read_response(reply.body)
         if result.structure_checked:
-            result.faults += faults(reply, root, request)
+            result.check_structure(reply, root, request)
         else:
             reply.check_status()
         result.found = meaning(answer, request)
@@ -102,6 +110,7 @@ class Replay:
         boundary = None
         if any(name.startswith("boundary_") for name in case.expected):
             boundary = await self._boundary(answer, result)
+            result.is_moot = boundary is None
         result.misses += misses(case.expected, result.found, root, boundary)
         if self.against:
             theirs = meaning(read_answer((await self.against.post(request)).body), request)
@@ -118,7 +127,7 @@ class Replay:
         reply = await self.target.post(request)
         root, fetched = read_response(reply.body)
         if result.structure_checked:
-            result.faults += faults(reply, root, request)
+            result.check_structure(reply, root, request)
         if isinstance(fetched, ServiceBoundary):
             return fetched.boundary
         got = fetched.name if isinstance(fetched, Failure) else "another kind of response"

@@ -27,7 +27,18 @@ from lost_server.wire.gml import read_shape
 _SCHEMA, _HTTP = "RFC 5222 §15", "RFC 5222 §14"
 _PROFILES, _ENCODINGS, _URIS = "RFC 5222 §12.1", "RFC 5222 §16", "RFC 5222 §5.8"
 _USED, _QNAMES, _CIVIC, _RINGS = "RFC 5222 §7", "RFC 6848 §6", "RFC 5139 §4", "RFC 5491 §5.1"
-CLAUSES = (_SCHEMA, _HTTP, _PROFILES, _ENCODINGS, _URIS, _USED, _QNAMES, _CIVIC, _RINGS)
+# What a response must hold for each rule to have been put to the test.
+_SUBJECTS = {
+    _SCHEMA: ".",
+    _HTTP: ".",
+    _ENCODINGS: ".",
+    _PROFILES: "//lost:serviceBoundary",
+    _URIS: "//lost:uri",
+    _USED: "//lost:locationUsed",
+    _QNAMES: "//lost:locationValidation/lost:*[normalize-space()]",
+    _CIVIC: "//ca:civicAddress",
+    _RINGS: "//lost:serviceBoundary/*[local-name() = 'Polygon']",
+}
 
 _ENDING = "warnings* path extension*"
 _PROBLEMS = f"({'|'.join(Problem)})* extension*"
@@ -85,6 +96,12 @@ def faults(reply: Reply, root: Node, request: bytes) -> list[Fault]:
     for node in root.iter(f"{{{NAMESPACES['ca']}}}civicAddress"):
         found += _address(node)
     return list(dict.fromkeys(found))
+
+
+def tested(root: Node) -> set[str]:
+    """The clauses that this response could have broken."""
+    prefixes = {"lost": LOST, "ca": NAMESPACES["ca"]}
+    return {clause for clause, path in _SUBJECTS.items() if root.xpath(path, namespaces=prefixes)}
 
 
 def _transport(reply: Reply, root: Node) -> Iterator[Fault]:

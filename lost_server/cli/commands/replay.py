@@ -28,7 +28,7 @@ from lost_server.model.errors import InputError
 from lost_server.settings.packaged import CONFORMANCE
 
 if TYPE_CHECKING:
-    from lost_server.replay.case import Case
+    from lost_server.replay.case import Case, Role
     from lost_server.replay.run import Result
 
 _FIXTURE_HELP = "A table, case file, LoST request, PIDF-LO, SIP INVITE or log, or a folder of them."
@@ -42,6 +42,10 @@ def command(
     conformance: Annotated[
         bool, typer.Option("--conformance", help="Run the suite for the sample county.")
     ] = False,
+    role: Annotated[
+        str,
+        typer.Option(metavar="ecrf|lvf|both", help="Ask only what a server in this role must do."),
+    ] = "both",
     data: DataOption = None,
     sample: SampleOption = False,
     url: UrlOption = None,
@@ -81,7 +85,7 @@ def command(
     """
     from lost_server.client.http import LostClient, parse_url
     from lost_server.replay import report
-    from lost_server.replay.case import Level
+    from lost_server.replay.case import Level, Role
     from lost_server.replay.fixtures import Fixtures
     from lost_server.replay.run import Replay
     from lost_server.replay.targets import LocalTarget, RemoteTarget
@@ -95,11 +99,14 @@ def command(
     check_one_target(data, sample, url)
     if level not in [*Level]:
         raise InputError(f"--level is {level!r}. Use required, recommended or local.")
+    if role.lower() not in [*Role]:
+        raise InputError(f"--role is {role!r}. Use ecrf, lvf or both.")
     fixtures = Fixtures(encoding, sheet)
     fixtures.add([*(paths or []), *([CONFORMANCE] if conformance else [])])
     for note in fixtures.notes:
         print(printable(note), file=sys.stderr)
     cases = _prepared(fixtures.cases, time_option(as_of), validating=bool(record or against))
+    cases = _in_role(cases, Role(role.lower()))
     inputs = [*fixtures.files, *(data or []), *(path / "lost.toml" for path in data or [])]
     if record:
         check_output(record, inputs, _RECORD_SUFFIXES)
@@ -136,6 +143,17 @@ def _prepared(cases: list["Case"], as_of: float | None, validating: bool) -> lis
     if past := sum(moment is not None and moment < time.time() for moment in times):
         print(f"Cases with a past time, which LoST answers as of now: {past:,}.", file=sys.stderr)
     return [case.validating() for case in cases] if validating else cases
+
+
+def _in_role(cases: list["Case"], role: "Role") -> list["Case"]:
+    from lost_server.replay.roles import for_role
+
+    kept = [own for case in cases if (own := for_role(case, role))]
+    if not kept:
+        raise InputError(f"None of the fixtures is for an {role.upper()}. Leave out --role.")
+    if left := len(cases) - len(kept):
+        print(f"Cases left out, as they are not for an {role.upper()}: {left:,}.", file=sys.stderr)
+    return kept
 
 
 def _record(path: Path, results: list["Result"]) -> None:
