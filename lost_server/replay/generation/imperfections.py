@@ -6,14 +6,18 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-House = dict[str, Any]  # a row of an Area
+from lost_server.model.civic import ELEMENT, STREET_ORDER
+
+House = dict[str, Any]  # an address point, by NENA's field names
 Elements = dict[str, str]
 Imperfection = Callable[[House, Random], Elements | None]  # None if this house cannot have it
 
 _TYPES = {"RD": "Road", "ST": "Street", "LN": "Lane", "DR": "Drive", "AVE": "Avenue"}
 _SPELLED = _TYPES | {"CT": "Court", "PL": "Place", "TER": "Terrace", "CIR": "Circle", "HL": "Hill"}
 _SPELLED |= {"N": "North", "S": "South", "E": "East", "W": "West"}
-_STREET = {"PRD": "St_PreDir", "RD": "St_Name", "STS": "St_PosTyp", "POD": "St_PosDir"}
+_SHORT = {word.upper(): short for short, word in _SPELLED.items()}
+_TYPED = ("PRD", "STS", "POD")
+_STREET = {name: ELEMENT[name].point_field for name in STREET_ORDER}
 _HIGHWAYS = {
     "VT ROUTE": ("VT {}", "VT-{}", "Route {}", "Rte {}", "State Route {}", "Vermont Route {}"),
     "US ROUTE": ("US {}", "US-{}", "Route {}", "US Highway {}", "U.S. Rt. {}", "Hwy {}"),
@@ -22,26 +26,28 @@ _HIGHWAYS = {
 
 
 def abbreviated(house: House, rng: Random) -> Elements:
-    values = {"country": "US"} | {name: house[name] for name in ("A1", "A2", "A3")}
-    values |= {name: house[field].strip() for name, field in _STREET.items()}
+    values = {"country": house.get("Country") or "US"} | {n: house[n] for n in ("A1", "A2", "A3")}
+    values |= {name: house.get(field, "").strip() for name, field in _STREET.items()}
+    values |= {name: _SHORT.get(values[name].upper(), values[name]) for name in _TYPED}
     values |= {"HNO": str(house["Add_Number"]), "HNS": house.get("AddNum_Suf", "")}
+    values["HNP"] = house.get("AddNum_Pre", "")
     return {name: value for name, value in values.items() if value}
 
 
 def exact(house: House, rng: Random) -> Elements:
     values = abbreviated(house, rng)
-    spelled = {n: _SPELLED.get(values[n], values[n]) for n in ("PRD", "STS", "POD") if n in values}
+    spelled = {n: _SPELLED.get(values[n], values[n]) for n in _TYPED if n in values}
     return values | spelled | {n: values[n].title() for n in ("A3", "RD")} | _county(house)
 
 
 def zip_only(house: House, rng: Random) -> Elements:
-    values = abbreviated(house, rng)
-    del values["A2"], values["A3"]
-    return values | {"PC": house["Post_Code"]}
+    values = abbreviated(house, rng) | {"PC": house["Post_Code"]}
+    return {name: value for name, value in values.items() if value and name not in ("A2", "A3")}
 
 
 def carrier(house: House, rng: Random) -> Elements:
-    return zip_only(house, rng) | {"A3": house["Post_Comm"].upper()}
+    town = house["Post_Comm"] or house["A3"]
+    return zip_only(house, rng) | ({"A3": town.upper()} if town else {})
 
 
 def carrier_slip(house: House, rng: Random) -> Elements | None:
