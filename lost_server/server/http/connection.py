@@ -21,7 +21,7 @@ class Connections(set["Connection"]):
 
     def __init__(
         self,
-        respond: Callable[[bytes, "Connection"], bytes | Later],
+        respond: Callable[[list[tuple[bytes, "Connection"]]], list[bytes | Later]],
         make_handler: Callable[["Connection"], "Handler"],
     ) -> None:
         self.make_handler = make_handler
@@ -37,8 +37,7 @@ class Connections(set["Connection"]):
 
     def answer(self) -> None:
         asking, self._asking = self._asking, []
-        respond = self._respond
-        responses = [respond(body, connection) for connection, _, body, _ in asking]
+        responses = self._respond([(body, connection) for connection, _, body, _ in asking])
         second, now = int(time()), monotonic()
         usual_head = response_head(second, True, False)
         for (connection, data, _, stays_open), response in zip(asking, responses, strict=True):

@@ -89,7 +89,6 @@ class Listener:
                 await asyncio.sleep(0.05)
 
     def _admit(self, client: socket.socket) -> None:
-        client.setblocking(False)
         most = self._service.serving.settings.server.max_connections
         if len(self._connections) + len(self._opening) >= most and not self._close_an_idle_one():
             self._turn_away(client)
@@ -114,6 +113,7 @@ class Listener:
     def _turn_away(self, client: socket.socket) -> None:
         self._refused("connections")
         with client, suppress(OSError):
+            client.setblocking(False)
             if self._service.serving.tls is None:
                 client.send(_TOO_MANY_CONNECTIONS)
                 client.recv(LARGE_BODY_BYTES)  # or closing would reset, and lose what we sent
@@ -176,7 +176,7 @@ class Listener:
 
     async def _respond(self, body: bytes, connection: Connection) -> bytes:
         connection.since = math.inf
-        response = connection.begun or self._service.respond(body, connection)
+        response = connection.begun or self._service.respond([(body, connection)])[0]
         connection.begun = None
         return response if isinstance(response, bytes) else await response()
 
