@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +24,11 @@ CONNECTIONS = 32
 _CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE, CLIENT_CORE = _CORES[0], _CORES[-1]
 
+_HEAD = b"POST /lost HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n"
 _SCRIPT = """
 local requests, last = {}, 0
 function init(arguments)
-  local headers = {["Content-Type"] = "application/lost+xml"}
+  local headers = {["Content-Type"] = "application/lost+xml", ["Connection"] = arguments[2]}
   for body in io.lines(arguments[1]) do
     requests[#requests + 1] = wrk.format("POST", nil, headers, body)
   end
@@ -50,12 +52,14 @@ def on_core(core: int) -> Iterator[None]:
 
 
 @contextmanager
-def one_worker(data: Path | None) -> Iterator[Server]:
+def one_worker(data: Path | None, *options: str) -> Iterator[Server]:
     """Our server on the data, or with None the one that returns a constant."""
     constant = {"command": [sys.executable, "-m", "benchmarks.constant"]}
     with ExitStack() as stack:
         with on_core(SERVER_CORE):
-            server = stack.enter_context(running(data) if data else running(**constant))
+            server = stack.enter_context(
+                running(data, *options) if data else running(*options, **constant)
+            )
         yield server
 
 
@@ -66,27 +70,49 @@ def write_requests(path: Path, queries: Sequence[FindService]) -> Path:
 
 def rate(url: str, requests: Path, seconds: int) -> Callable[[], float]:
     """Measures requests a second under wrk."""
+    return lambda: wrk(url, requests, seconds)[1]
+
+
+def wrk(url: str, requests: Path, seconds: int, closing: bool = False) -> tuple[int, float]:
+    """The requests answered, in all and each second. With `closing`, each asks to be the last."""
     script = requests.with_name("requests.lua")
     script.write_text(_SCRIPT, encoding="utf-8")
+    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "60s", "-s", script]
+    with on_core(CLIENT_CORE):
+        report = subprocess.check_output(
+            [*command, url, "--", requests, *["close"] * closing], text=True
+        )
+    if "Non-2xx" in report or "Socket errors" in report:
+        raise SystemExit(f"Some requests failed:\n{report}")
+    count, per_second = re.findall(r"(\d+) requests in.*Requests/sec:\s*(\S+)", report, re.DOTALL)[
+        0
+    ]
+    return int(count), float(per_second)
 
-    def measure() -> float:
-        command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "60s"]
-        with on_core(CLIENT_CORE):
-            report = subprocess.check_output(
-                [*command, "-s", script, url, "--", requests], text=True
-            )
-        if "Non-2xx" in report or "Socket errors" in report:
-            raise SystemExit(f"Some requests failed:\n{report}")
-        return float(re.findall(r"Requests/sec:\s*(\S+)", report)[0])
 
-    return measure
+def ask_and_hang_up(port: int, requests: Path, seconds: int) -> int:
+    """As a SIP proxy that keeps no connection, which wrk cannot be. The requests answered."""
+    messages = cycle([_HEAD % len(body) + body for body in requests.read_bytes().splitlines()])
+    waiting: deque[socket.socket] = deque()
+    answered, end = 0, time.perf_counter() + seconds
+    with on_core(CLIENT_CORE):
+        while (goes_on := time.perf_counter() < end) or waiting:
+            if goes_on and len(waiting) < CONNECTIONS:
+                waiting.append(connection := socket.socket())
+                connection.connect(("127.0.0.1", port))
+                connection.sendall(next(messages))
+                continue
+            with waiting.popleft() as connection:
+                if not connection.recv(65_536).startswith(b"HTTP/1.1 200"):
+                    raise SystemExit("A request failed.")
+            answered += 1
+    return answered
 
 
 def latencies(port: int, requests: Path, per_second: float, seconds: int) -> np.ndarray:
     """Milliseconds from when each request was due, so that a stall counts against all it delays."""
-    head = b"POST /lost HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n"
     bodies = requests.read_bytes().splitlines()[: int(per_second * seconds)]
-    messages = [head % len(body) + body for body in bodies]
+    messages = [_HEAD % len(body) + body for body in bodies]
     with ExitStack() as stack, on_core(CLIENT_CORE):
         idle = deque(
             stack.enter_context(socket.create_connection(("127.0.0.1", port)))
