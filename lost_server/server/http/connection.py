@@ -103,6 +103,7 @@ class Connection(asyncio.Protocol):
             handler.connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
+        data = bytes(data)  # Windows's loop gives a bytearray in Python 3.11
         if self.is_asking:  # responses keep the order of their requests
             self._peers.answer()
             if self.wire.is_closing():
