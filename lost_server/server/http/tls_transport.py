@@ -8,6 +8,7 @@ import asyncio
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
+from time import monotonic
 from typing import Any, cast
 
 from lost_server.server.http.connection import Connection
@@ -81,6 +82,7 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
             self._refused(f"its key is shorter than {_KEY_BITS} bits")
             self._has_ended = True
         self._is_secure = self._connection.idle = True
+        self._connection.since = monotonic()
 
     def _fail(self, error: ssl.SSLError) -> None:
         """Send OpenSSL's alert. To close with the client's request unread could lose it."""
