@@ -25,8 +25,8 @@ from lost_server.model.shapes import Point
 from lost_server.model.times import format_time, parse_time
 from lost_server.routing.geodetic.footprint import centre_of, footprint, polygons_of
 from lost_server.routing.router import Router
-from lost_server.server.console.drawing import Drawing
 from lost_server.server.console.questions import pasted, typed
+from lost_server.web.drawing import Drawing
 from lost_server.wire.civic import write_address
 
 _MOST_DATES = 4

@@ -40,7 +40,7 @@ def add_routes(app: web.Application, current_router: Callable[[], Router]) -> No
     background = BackgroundRouter(current_router, Answers)
     app.router.add_get("/", _file(_PAGE / "index.html"))
     libraries = (Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css"))
-    for path in (*libraries, *_PAGE.iterdir()):
+    for path in (*libraries, *_PAGE.iterdir(), *(_PAGE.parents[2] / "web/page").iterdir()):
         if path.suffix in _MEDIA_TYPES.keys() - {".html"}:
             app.router.add_get(f"/console/{path.name}", _file(path))
     app.router.add_get("/console/about", _handler(background, Answers.about))
