@@ -1,6 +1,7 @@
 """What the map shows of one view. The work is bounded by the view's pixels, not by the data."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -13,29 +14,67 @@ from lost_server.index.earth import Box
 from lost_server.index.polygons import PolygonLayer
 from lost_server.index.records import NO_NUMBER
 from lost_server.index.store import Index
-from lost_server.model.services import NOT_IMPLEMENTED_URI
+from lost_server.model.errors import InputError
+from lost_server.model.services import NOT_IMPLEMENTED_URI, SOS
 
+TOWNS = "municipalities"  # in place of a service
+WORLD = (-170, -60, 170, 70)
 _ROADS_FROM_ZOOM = 11
 _POINTS_FROM_ZOOM = 14
 _MOST_ROADS = 6000
 _MOST_POINTS = 6000
 _MOST_AREAS = 4000
-_MARGIN = 0.14  # of the box, at each edge
+_MOST_LONGITUDE = 36_000  # a map can be dragged round the earth, again and again
+_LEAST_DEGREES = 1e-9
 
 
 class Drawing:
     """Positions are flat lists of longitude, latitude."""
 
-    def __init__(self, index: Index) -> None:
+    def __init__(self, index: Index, needs_uris: bool = True) -> None:
+        """With `needs_uris`, an agency that has none is drawn as one that takes no calls."""
         self._index = index
+        self._unserved = ("", NOT_IMPLEMENTED_URI) if needs_uris else (NOT_IMPLEMENTED_URI,)
         self._outline = lru_cache(2 * _MOST_AREAS)(_outline)
 
-    def view(self, box: Box, zoom: int, service: str, time: float) -> dict[str, Any]:
-        """The box includes a margin that shows only once the map is dragged."""
+    def view(self, fields: Mapping[str, str], time: float) -> dict[str, Any]:
+        """`fields` has box, zoom and perhaps service, as page/map.js sends them."""
+        try:
+            west, south, east, north = (float(each) for each in fields["box"].split(","))
+            zoom = min(max(int(fields["zoom"]), 0), 22)
+            if not (_is_span(west, east, _MOST_LONGITUDE) and _is_span(south, north, 90)):
+                raise ValueError
+        except (KeyError, ValueError):
+            raise InputError(
+                "A view needs box=WEST,SOUTH,EAST,NORTH, in degrees on the earth, and zoom."
+            ) from None
+        # A view across the 180th meridian is two boxes.
+        boxes = [
+            (west + turn, south, east + turn, north)
+            for turn in (0, -360, 360)
+            if not turn or (west + turn < 180 and east + turn > -180 and east - west < 360)
+        ]
+        views = [self._box_view(box, zoom, fields.get("service") or SOS, time) for box in boxes]
+        view = {key: [item for each in views for item in each[key]] for key in views[0]}
+        return view | {"hidden": list(dict.fromkeys(view["hidden"]))}
+
+    def extent(self) -> Box:
+        index = self._index
+        layers = [*map(index.boundaries, index.services), index.provisioning, index.coverage]
+        if any(layers):
+            return extent_of(np.concatenate([layer.bounds for layer in layers if layer]))
+        # With no boundary there is at least a place to start from.
+        latitude, longitude = index.example or (None, None)
+        if latitude is None or longitude is None:
+            return WORLD
+        return longitude - 0.02, latitude - 0.02, longitude + 0.02, latitude + 0.02
+
+    def _box_view(self, box: Box, zoom: int, service: str, time: float) -> dict[str, Any]:
         index = self._index
         roads = self._roads(box, zoom, time) if zoom >= _ROADS_FROM_ZOOM else None
         points = self._points(box, time) if zoom >= _POINTS_FROM_ZOOM else None
-        areas, all_areas = self._areas(index.boundaries(service), box, zoom, time)
+        layer = index.municipalities if service == TOWNS else index.boundaries(service)
+        areas, all_areas = self._areas(layer, box, zoom, time)
         wanting = {
             "the smaller boundaries": not all_areas,
             "roads": roads is None and index.counts["roads"],
@@ -70,9 +109,8 @@ class Drawing:
                         {
                             "name": agency.name,
                             "number": int(layer.agency[part]),
-                            "served": agency.uri not in ("", NOT_IMPLEMENTED_URI),
+                            "served": agency.uri not in self._unserved,
                             "rings": [_flat(ring, zoom) for ring in shapely.get_rings(piece)],
-                            "label": _label_position(piece, box, zoom),
                         }
                     )
         return areas, len(parts) <= _MOST_AREAS
@@ -108,6 +146,20 @@ class Drawing:
         return [[x, y, label] for (x, y), label in found.items()]
 
 
+def extent_of(bounds: Any) -> Box:
+    """Of an array with a row of west, south, east and north for each shape."""
+    bounds = bounds[np.isfinite(bounds).all(axis=1)]
+    if not len(bounds):
+        return WORLD
+    x, y = bounds[:, ::2], bounds[:, 1::2]
+    x = min(x, x % 360, key=lambda x: round(np.ptp(x), 6))  # Alaska lies across the 180th meridian
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def _is_span(low: float, high: float, limit: float) -> bool:
+    return -limit <= low and low + _LEAST_DEGREES <= high <= limit
+
+
 def _pixel(zoom: int) -> float:
     """A pixel's width in degrees."""
     return 360 / (256 << zoom)
@@ -122,15 +174,3 @@ def _flat(line: Any, zoom: int) -> list[float]:
     decimals = math.ceil(-math.log10(_pixel(zoom) / 4))
     flat: list[float] = shapely.get_coordinates(line).round(decimals).ravel().tolist()
     return flat
-
-
-def _label_position(piece: Any, box: Box, zoom: int) -> list[float] | None:
-    """The roomiest spot in what shows of the area, and its pixels to the edge."""
-    pixel = _pixel(zoom)
-    west, south, east, north = box
-    dx, dy = (east - west) * _MARGIN, (north - south) * _MARGIN
-    piece = shapely.clip_by_rect(piece, west + dx, south + dy, east - dx, north - dy)
-    if piece.area < (30 * pixel) ** 2:
-        return None
-    radius = shapely.maximum_inscribed_circle(piece, 8 * pixel)
-    return [*radius.coords[0], round(radius.length / pixel)]

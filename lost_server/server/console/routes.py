@@ -6,30 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from aiohttp import web
-from xstatic.pkg import leaflet
 
 from lost_server.model.errors import InputError, LostError
 from lost_server.routing.router import Router
 from lost_server.server.background import BackgroundRouter
 from lost_server.server.console.answers import Answers
 from lost_server.server.scheduling import Overloaded
+from lost_server.web.assets import HEADERS, add_page
 
 _PAGE = Path(__file__).parent / "page"
-# Windows' registry may give .js any media type, and a browser then refuses to run it.
-_MEDIA_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
-    "frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-cache",
-}
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _Job = Callable[[Answers, Mapping[str, str]], dict[str, Any]]
@@ -38,23 +23,10 @@ _Job = Callable[[Answers, Mapping[str, str]], dict[str, Any]]
 def add_routes(app: web.Application, current_router: Callable[[], Router]) -> None:
     """Takes GET / and everything under /console/."""
     background = BackgroundRouter(current_router, Answers)
-    app.router.add_get("/", _file(_PAGE / "index.html"))
-    libraries = (Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css"))
-    for path in (*libraries, *_PAGE.iterdir(), *(_PAGE.parents[2] / "web/page").iterdir()):
-        if path.suffix in _MEDIA_TYPES.keys() - {".html"}:
-            app.router.add_get(f"/console/{path.name}", _file(path))
+    add_page(app, _PAGE, "/", "/console/")
     app.router.add_get("/console/about", _handler(background, Answers.about))
     app.router.add_get("/console/map", _handler(background, Answers.map))
     app.router.add_post("/console/ask", _handler(background, Answers.ask))
-
-
-def _file(path: Path) -> _Handler:
-    headers = _HEADERS | {"Content-Type": f"{_MEDIA_TYPES[path.suffix]}; charset=utf-8"}
-
-    async def handle(request: web.Request) -> web.StreamResponse:
-        return web.FileResponse(path, headers=headers)
-
-    return handle
 
 
 def _handler(background: BackgroundRouter[Answers], job: _Job) -> _Handler:
@@ -70,11 +42,11 @@ def _handler(background: BackgroundRouter[Answers], job: _Job) -> _Handler:
         try:
             content = await background.run(work)
         except (InputError, LostError) as error:
-            return web.json_response({"error": str(error)}, status=400, headers=_HEADERS)
+            return web.json_response({"error": str(error)}, status=400, headers=HEADERS)
         except Overloaded:
             busy = {"error": "The console is busy. Try again."}
-            return web.json_response(busy, status=503, headers=_HEADERS)
-        return web.Response(body=content, content_type="application/json", headers=_HEADERS)
+            return web.json_response(busy, status=503, headers=HEADERS)
+        return web.Response(body=content, content_type="application/json", headers=HEADERS)
 
     return handle
 

@@ -1,32 +1,76 @@
-// The map: fetches and paints what is in view, and turns clicks, drags and keys into questions.
+// The map: paints what is in view, marks a place, and reports the place that is picked.
+// The page gives it #map, #whole and #hint.
 
+import { byId } from "./dom.js";
 import { fetchJson } from "./http.js";
 import { paint } from "./paint.js";
 
 const MARGIN = 0.15; // of the view, painted beyond each edge
+const MOST_ROADS = 8000;
 const RED = "#c8321f";
-const SHAPE = { color: RED, weight: 2, fillOpacity: 0.15, smoothFactor: 0, interactive: false };
+export const SHAPE = { color: RED, weight: 2, fillOpacity: 0.15, smoothFactor: 0, interactive: false };
 
-export class CallMap {
-  #map = L.map("map", { attributionControl: false, boxZoom: false, doubleClickZoom: false, zoomSnap: 0.25, minZoom: 2, maxZoom: 20 });
-  #marks = L.featureGroup().addTo(this.#map);
+// A source of views takes the bounds, the zoom and an AbortSignal, and gives what paint() takes.
+// This one asks a server. `choices()` gives the service and date to show.
+export function servedView(url, choices) {
+  return (bounds, zoom, signal) => {
+    const query = new URLSearchParams({ box: bounds.toBBoxString(), zoom: Math.round(zoom), ...choices() });
+    return fetchJson(`${url}?${query}`, { signal });
+  };
+}
+
+// This one draws from what the page holds: `whole()` gives all the areas, roads and points.
+export function heldView(whole) {
+  const boxes = new WeakMap();
+  const boxOf = (flat) => {
+    if (!boxes.has(flat)) {
+      const box = L.bounds(flat.slice(0, 2), flat.slice(0, 2));
+      for (let at = 2; at < flat.length; at += 2) box.extend([flat[at], flat[at + 1]]);
+      boxes.set(flat, box);
+    }
+    return boxes.get(flat);
+  };
+  return (bounds) => {
+    const { areas = [], provisioning = [], roads = [], points = [] } = whole();
+    const [west, east] = [bounds.getWest(), bounds.getEast()];
+    const views = [0, 360, -360].map((turn) => L.bounds([west + turn, bounds.getSouth()], [east + turn, bounds.getNorth()]));
+    const shows = (flat) => views.some((view) => view.intersects(boxOf(flat)));
+    const near = roads.filter(([, flat]) => shows(flat));
+    return {
+      areas: areas.filter((area) => shows(area.rings[0])),
+      provisioning: provisioning.filter((area) => shows(area.rings[0])),
+      coverage: [],
+      roads: near.length > MOST_ROADS ? [] : near,
+      points: points.filter(([x, y]) => views.some((view) => view.contains([x, y]))),
+      hidden: near.length > MOST_ROADS ? ["roads"] : [],
+    };
+  };
+}
+
+export class DataMap {
+  leaflet = L.map("map", { attributionControl: false, boxZoom: false, doubleClickZoom: false, zoomSnap: 0.25, minZoom: 2, maxZoom: 22 });
+  onPick = null; // takes the LatLng of a click, or of the centre when Enter is pressed
+  source;
+  #marks = L.featureGroup().addTo(this.leaflet);
   #picture = null;
   #loading = null;
   #bounds = null;
-  #choices;
 
-  // `choices()` gives the service and date to show. `ask(text)` takes "latitude, longitude[, radius]".
-  constructor(choices, ask) {
-    this.#choices = choices;
-    const map = this.#map;
+  constructor(source) {
+    this.source = source;
+    const map = this.leaflet;
     map.createPane("data").style.zIndex = 300;
     L.control.scale().addTo(map);
     map.on("moveend", () => this.refresh());
+    map.on("click", (event) => this.onPick?.(event.latlng));
     map.getContainer().addEventListener("keydown", (event) => {
-      if (event.key === "Enter" && event.target === map.getContainer()) ask(placeText(map.getCenter()));
+      if (event.key === "Enter" && event.target === map.getContainer()) this.onPick?.(map.getCenter());
     });
-    document.getElementById("whole").addEventListener("click", () => this.showAll());
-    this.#listenToPointer(ask);
+    byId("whole").addEventListener("click", () => this.showAll());
+  }
+
+  get isPlaced() {
+    return Boolean(this.#bounds);
   }
 
   setExtent([west, south, east, north]) {
@@ -36,38 +80,44 @@ export class CallMap {
   }
 
   showAll() {
-    this.#map.fitBounds(this.#bounds, { padding: [24, 24], maxZoom: 17, animate: false });
+    this.show(this.#bounds, 24, 17);
+  }
+
+  show(bounds, padding, maxZoom) {
+    this.leaflet.fitBounds(bounds, { padding: [padding, padding], maxZoom, animate: false });
+  }
+
+  // The same place, on the data's side of the 180th meridian.
+  near([latitude, longitude]) {
+    return [latitude, longitude + 360 * Math.round((this.#bounds.getCenter().lng - longitude) / 360)];
   }
 
   // Marks what was asked: an outline, a spot, or both. `travel` brings it into view.
   mark({ outline, spot }, travel) {
-    const map = this.#map;
     this.#marks.clearLayers();
-    const near = ([latitude, longitude]) => [latitude, nearest(longitude, this.#bounds.getCenter().lng)];
-    if (outline) L.polygon(outline.map((ring) => ring.map(near)), SHAPE).addTo(this.#marks);
+    if (outline) L.polygon(outline.map((ring) => ring.map((each) => this.near(each))), SHAPE).addTo(this.#marks);
     if (spot) {
       const style = { radius: 7, color: "#fff", weight: 2.5, fillColor: RED, fillOpacity: 1, interactive: false };
-      L.circleMarker(near(spot), style).addTo(this.#marks);
+      L.circleMarker(this.near(spot), style).addTo(this.#marks);
     }
-    if (!travel || !(outline || spot)) return;
-    map.fitBounds(this.#marks.getBounds(), { padding: [80, 80], maxZoom: Math.max(15.5, map.getZoom()), animate: false });
+    if (travel && (outline || spot)) this.show(this.#marks.getBounds(), 80, Math.max(15.5, this.leaflet.getZoom()));
   }
 
   async refresh() {
-    if (!this.#bounds) return;
-    const map = this.#map;
+    const map = this.leaflet;
+    if (!this.#bounds || !map.getSize().x) return;
     // In whole pixels, or the picture would be resampled and blur.
     const [zoom, view, margin] = [map.getZoom(), map.getPixelBounds(), map.getSize().multiplyBy(MARGIN).round()];
     const frame = L.bounds(view.min.subtract(margin).round(), view.max.add(margin).round());
     const bounds = L.latLngBounds(map.unproject(frame.min), map.unproject(frame.max));
-    const hint = document.getElementById("hint");
+    const hint = byId("hint");
     this.#loading?.abort();
     const { signal } = (this.#loading = new AbortController());
     map.getContainer().ariaBusy = "true";
-    const query = new URLSearchParams({ box: bounds.toBBoxString(), zoom: Math.round(zoom), ...this.#choices() });
     try {
-      const data = await fetchJson(`console/map?${query}`, { signal });
-      this.#show(data, frame, bounds, zoom);
+      const data = await this.source(bounds, zoom, signal);
+      if (signal.aborted) return;
+      this.#paint(data, frame, bounds, zoom, margin);
       hint.textContent = data.hidden.length ? `Zoom in for ${data.hidden.join(" and ")}` : "";
     } catch (error) {
       if (signal.aborted) return;
@@ -77,67 +127,23 @@ export class CallMap {
     map.getContainer().ariaBusy = "false";
   }
 
-  #show(data, frame, bounds, zoom) {
-    const map = this.#map;
+  #paint(data, frame, bounds, zoom, margin) {
+    const map = this.leaflet;
     const [origin, size] = [frame.min, frame.getSize()];
     const canvas = document.createElement("canvas");
     const density = Math.min(devicePixelRatio, 2);
     Object.assign(canvas, { width: size.x * density, height: size.y * density });
     const pen = canvas.getContext("2d");
     pen.scale(density, density);
-    const middle = this.#bounds.getCenter().lng;
-    paint(pen, data, (x, y) => map.project([y, nearest(x, middle)], zoom).subtract(origin), zoom);
+    const project = (x, y) => map.project(this.near([y, x]), zoom).subtract(origin);
+    paint(pen, data, project, zoom, L.bounds(margin, size.subtract(margin)));
     this.#picture?.remove();
     // An overlay takes any element, and Leaflet then moves and scales it with the map.
     this.#picture = L.svgOverlay(canvas, bounds, { pane: "data" }).addTo(map);
   }
-
-  #listenToPointer(ask) {
-    const map = this.#map;
-    const container = map.getContainer();
-    const button = document.getElementById("circle");
-    let circle = null;
-    let drew = false;
-    const arm = (armed) => {
-      button.ariaPressed = String(armed);
-      map.dragging[armed ? "disable" : "enable"]();
-      container.style.touchAction = armed ? "none" : "";
-    };
-    const drop = () => {
-      circle?.remove();
-      circle = null;
-      arm(false);
-    };
-    button.addEventListener("click", () => arm(button.ariaPressed !== "true"));
-    addEventListener("keydown", (event) => event.key === "Escape" && drop());
-    addEventListener("pointercancel", drop);
-    map.on("click", (event) => drew || ask(placeText(event.latlng)));
-    container.addEventListener("pointerdown", (event) => {
-      drew = false;
-      const wanted = event.shiftKey || button.ariaPressed === "true";
-      if (!wanted || event.button || event.target.closest(".leaflet-control")) return;
-      event.preventDefault();
-      circle = L.circle(map.mouseEventToLatLng(event), { ...SHAPE, radius: 0 }).addTo(map);
-    });
-    addEventListener("pointermove", (event) => {
-      circle?.setRadius(map.distance(circle.getLatLng(), map.mouseEventToLatLng(event)));
-    });
-    addEventListener("pointerup", () => {
-      if (!circle) return;
-      const radius = Math.round(circle.getRadius());
-      ask(placeText(circle.getLatLng()) + (radius ? `, ${radius}` : ""));
-      drew = true;
-      drop();
-    });
-  }
 }
 
-function placeText(position) {
+export function placeText(position) {
   const { lat, lng } = position.wrap();
   return `${lat.toFixed(6)}, ${lng.toFixed(6)}`;
-}
-
-// The same meridian, on this side of the 180th.
-function nearest(longitude, middle) {
-  return longitude + 360 * Math.round((middle - longitude) / 360);
 }

@@ -2,15 +2,22 @@
 
 const HUES = [212, 32, 140, 282, 52, 350, 180, 95, 245, 12, 315];
 const MOST_NUMBERED = 900; // address points in view; more numbers would hide the map
+const GRID = 13; // spots across an area, at which its name is tried
 const FONT = 'system-ui, "Segoe UI", sans-serif';
 
 // `project` takes a longitude and a latitude, and gives a point on the canvas.
-export function paint(pen, data, project, zoom) {
+// `view` is the part of the canvas that shows until the map is dragged.
+export function paint(pen, data, project, zoom, view) {
   const pixels = (flat) =>
     Array.from({ length: flat.length / 2 }, (_, at) => project(flat[2 * at], flat[2 * at + 1]));
   const roads = data.roads.map(([name, flat]) => ({ name, line: pixels(flat) }));
   const points = data.points.map(([x, y, label]) => ({ ...project(x, y), label }));
-  const outline = (area) => pathOf(area.rings.map(pixels));
+  // Close up, a whole ring would be millions of pixels long.
+  const around = L.bounds(view.min.subtract(view.getSize()), view.max.add(view.getSize()));
+  const rings = new Map([...data.areas, ...data.provisioning, ...data.coverage].map((area) => (
+    [area, area.rings.map((ring) => L.PolyUtil.clipPolygon(pixels(ring), around)).filter((ring) => ring.length)]
+  )));
+  const outline = (area) => pathOf(rings.get(area).map((ring) => [...ring, ring[0]]));
   const outlines = data.areas.map(outline);
   pen.lineJoin = pen.lineCap = "round";
 
@@ -38,13 +45,11 @@ export function paint(pen, data, project, zoom) {
   pen.fill(dots);
 
   const labels = new Labels(pen);
-  const named = [...data.areas, ...data.coverage].filter((area) => area.label);
-  for (const area of named.sort((first, second) => second.label[2] - first.label[2])) {
+  const named = [...data.areas, ...data.coverage].map((area) => ({ area, ...roomiest(rings.get(area), view) }));
+  for (const { area, spot, room } of named.sort((first, second) => second.room - first.room)) {
+    if (room < Math.max(10, area.name.length * 2.6)) continue; // it would seem to name its neighbours
     // Off the very middle, where the place asked about is marked.
-    const [x, y, room] = area.label;
-    if (room < area.name.length * 2.6) continue; // it would seem to name its neighbours
-    const spot = project(x, y).subtract([0, Math.min(room / 3, 60)]);
-    labels.put(area.name, spot, 0, 13, colour(area, 55, 27, 1), 600, 300);
+    labels.put(area.name, spot.subtract([0, Math.min(room / 3, 60)]), 0, 13, colour(area, 55, 27, 1), 600, 300);
   }
   for (const { name, middle, angle, length } of stretches(roads)) {
     if (zoom >= 13 && length > name.length * 4) labels.put(name, middle, angle, 11, "#2b3442", 400, 320);
@@ -57,6 +62,27 @@ export function paint(pen, data, project, zoom) {
     const spots = [{ x, y: y - 11 }, { x, y: y + 12 }, { x: x + aside, y }, { x: x - aside, y }];
     spots.some((spot) => labels.put(label, spot, 0, 10, "#3c4656", 400, 30));
   }
+}
+
+// The spot in what shows of an area that is furthest from its edge, and its pixels to there.
+function roomiest(rings, view) {
+  const shown = rings.map((ring) => L.LineUtil.simplify(L.PolyUtil.clipPolygon(ring, view), 2));
+  const edges = shown.flatMap((ring) => ring.map((point, at) => [point, ring[(at + 1) % ring.length]]));
+  let best = { room: 0 };
+  if (!edges.length) return best;
+  const box = L.bounds(shown.flat());
+  for (let cell = 0; cell < GRID * GRID; cell++) {
+    const share = L.point((cell % GRID) + 0.5, Math.floor(cell / GRID) + 0.5).divideBy(GRID);
+    const spot = box.min.add(box.getSize().scaleBy(share));
+    let [room, isInside] = [Infinity, false];
+    for (const [a, b] of edges) {
+      room = Math.min(room, L.LineUtil.pointToSegmentDistance(spot, a, b));
+      if (room <= best.room) break;
+      if (a.y > spot.y !== b.y > spot.y && spot.x < a.x + ((spot.y - a.y) * (b.x - a.x)) / (b.y - a.y)) isInside = !isInside;
+    }
+    if (isInside && room > best.room) best = { spot, room };
+  }
+  return best;
 }
 
 function colour(area, saturation, lightness, alpha) {

@@ -1,26 +1,12 @@
-// Shows an answer. Data only ever becomes text nodes, never markup.
+// Shows an answer.
 
-import { LOST_URL, MEDIA_TYPE } from "./http.js";
+import { link, make, notice, section } from "./dom.js";
+import { LOST_URL, MEDIA_TYPE } from "./lost.js";
+import { responders, validationParts } from "./verdict.js";
 
 const LOST = "urn:ietf:params:xml:ns:lost1";
-const SIGNS = { valid: "✓", invalid: "✗", unchecked: "?" };
 const MOST_SHOWN = 100_000; // characters of XML
 const opened = new Set(); // the wire sections stay open from one answer to the next
-
-export function make(tag, className, ...children) {
-  const element = document.createElement(tag);
-  if (className) element.className = className;
-  element.append(...children.filter(Boolean));
-  return element;
-}
-
-export function link(text, action) {
-  return Object.assign(make("button", "link", text), { type: "button", onclick: action });
-}
-
-export function notice(tone, title, message) {
-  return make("div", `notice ${tone}`, title && make("strong", "", title), " ", message);
-}
 
 // The mappings, warnings and errors are read from the real response; `study` explains them.
 export function answerParts(study, reply, actions) {
@@ -38,10 +24,6 @@ export function answerParts(study, reply, actions) {
     ]),
   ];
   return parts.filter(Boolean);
-}
-
-function section(title, parts) {
-  return parts ? [make("h2", "", title), ...parts] : [];
 }
 
 function outcome(reply) {
@@ -82,36 +64,9 @@ function outcome(reply) {
   }
 }
 
-function validationParts(validation, actions) {
-  const { is_valid: isValid, elements, similar } = validation;
-  const chips = elements.map(({ name, label, value, verdict }) => {
-    const chip = make("li", verdict, make("small", "", `${SIGNS[verdict]} ${name}`), value || "(none)");
-    chip.append(make("span", "unseen", `, ${label}, ${verdict}`));
-    return Object.assign(chip, { title: `${label}: ${verdict}` });
-  });
-  const more = validation.similar_omitted;
-  return [
-    make("p", `verdict ${isValid ? "good" : "bad"}`, make("b", "", isValid ? "Valid" : "Not valid"), " ", validation.complete),
-    validation.reason && make("p", "reason", validation.reason),
-    make("ul", "elements", ...chips),
-    elements.some(({ verdict }) => verdict === "unchecked") && make("p", "quiet", "? marks what was not checked."),
-    ...section("Did you mean", similar.length && [
-      make("ol", "similar", ...similar.map(({ text, xml }) => make("li", "", link(text, () => actions.askAddress(text, xml))))),
-      more > 0 && make("p", "quiet", `and ${more} more`),
-    ]),
-  ];
-}
-
 function nearestPart({ text, xml, metres, kind }, actions) {
   const detail = make("span", "quiet", ` ${Math.round(metres).toLocaleString("en")} m away, by ${kind}`);
   return make("p", "nearest", link(text, () => actions.askAddress(text, xml)), detail);
-}
-
-function responders(mappings, actions) {
-  return make("table", "responders", ...mappings.map(({ service, label, name, uri }) => {
-    const heading = make("th", "", link(label, () => actions.chooseService(service)));
-    return Object.assign(make("tr", "", heading, make("td", "", name)), { title: uri ?? "" });
-  }));
 }
 
 function wire(title, detail, exact, shown = exact) {

@@ -1,17 +1,21 @@
 // Ties the form, the map and the answer together.
 
-import { answerParts, link, notice } from "./answer.js";
-import { fetchJson, postLost } from "./http.js";
-import { CallMap } from "./map.js";
+import { answerParts } from "./answer.js";
+import { listenForCircles } from "./circles.js";
+import { byId as field, link, notice } from "./dom.js";
+import { fetchJson } from "./http.js";
+import { postLost } from "./lost.js";
+import { DataMap, servedView } from "./map.js";
+import { watchSources } from "./sources.js";
 
-const field = (id) => document.getElementById(id);
 const choices = () => ({ service: field("service").value, as_of: field("date").value });
 
 let question = null; // {place} or {xml}, asked again when the service or the date changes
 let asking = null;
 let about = null;
 
-const map = new CallMap(choices, (place) => {
+const map = new DataMap(servedView("console/map", choices));
+listenForCircles(map, (place) => {
   field("place").value = place;
   ask({ place }, false);
 });
@@ -147,4 +151,5 @@ addEventListener("keydown", (event) => {
   field("place").select();
 });
 
+watchSources();
 describe().then(recall, (error) => field("result").replaceChildren(notice("bad", "", error.message)));
