@@ -34,7 +34,7 @@ def show(page, layers, tmp_path):  # noqa: F811
 
 
 def centre(report):
-    return report.evaluate("[map.getCenter().lat, map.getCenter().lng]")
+    return report.evaluate("[dataMap.leaflet.getCenter().lat, dataMap.leaflet.getCenter().lng]")
 
 
 def test_twenty_thousand_findings_can_be_filtered_and_each_zoomed_to(show):
@@ -64,7 +64,7 @@ def test_twenty_thousand_findings_can_be_filtered_and_each_zoomed_to(show):
     report.select_option("#tone", "critical")
     rows.first.click()
     assert centre(report) == pytest.approx([44.024, -90.1275], abs=1e-4)
-    assert report.evaluate("map.getBounds().contains([[44.023, -90.14], [44.025, -90.115]])")
+    assert report.evaluate("dataMap.leaflet.getBounds().contains([[44.023, -90.14], [44.025, -90.115]])")
     expect(report.locator("#backdrop")).to_have_value(FIRE)
 
 
@@ -93,7 +93,7 @@ def test_it_opens_with_a_summary_and_the_most_harmful_finding(show):
 
 def test_a_marker_selects_its_finding(show):
     report = show([Finding("road-zone", "warning", "Roads", ["r"], "Here", (44.05, -90.1))])
-    spot = report.evaluate("map.latLngToContainerPoint([44.05, -90.1])")
+    spot = report.evaluate("dataMap.leaflet.latLngToContainerPoint([44.05, -90.1])")
     report.locator("#map").click(position={"x": spot["x"], "y": spot["y"]})
     expect(report.locator("#list li[aria-current]")).to_contain_text("Here")
 

@@ -14,7 +14,6 @@ from lost_server.cli.options import JsonOption, SampleOption
 from lost_server.cli.summary import note_losses, printable, progress
 from lost_server.model.errors import InputError
 from lost_server.model.services import service_label, service_order
-from lost_server.model.times import format_time
 from lost_server.settings.packaged import SAMPLE
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ def command(
     from lost_server.index.cache import open_index
     from lost_server.routing.router import Router
     from lost_server.settings.load import load_settings
-    from lost_server.steward.diff.compare import compare
+    from lost_server.steward.diff.compare import compare, next_planned_date
     from lost_server.steward.table_output import check_output, data_files, write_table
 
     paths = [path for path in (SAMPLE if sample else None, old, new) if path]
@@ -84,9 +83,10 @@ def command(
         difference = compare(routers[0], old_time, routers[-1], new_time, step)
         if html:
             from lost_server.gis.load import load
-            from lost_server.steward.diff.page import write_difference_page
+            from lost_server.steward.diff.page import difference_list
+            from lost_server.steward.report import write_page
 
-            write_difference_page(html, difference, load(settings[-1], step))
+            write_page(html, difference_list(difference), load(settings[-1], step))
     if out:
         write_table(out, difference.rows())
     if as_json:
@@ -95,8 +95,7 @@ def command(
         _print_summary(difference, hint=not (html or out))
 
     note_losses(routers[-1].index)
-    if not end and (planned := [each for each in routers[-1].index.changes if each > now]):
-        date = format_time(planned[0]).removesuffix("T00:00:00Z")
+    if not end and (date := next_planned_date(routers[-1].index, now)):
         _note(f"A change is planned for {date}. To include it, add --to {date}.")
     for written in filter(None, (html, out)):
         _note(f"Wrote {written}.")
@@ -110,11 +109,7 @@ def _note(text: str) -> None:
 def _print_summary(difference: "Difference", hint: bool) -> None:
     from lost_server.steward.diff.changes import KINDS, tally
 
-    print(
-        "Some calls go elsewhere, or some addresses become invalid."
-        if difference.is_upsetting
-        else "No call goes elsewhere, and no address becomes invalid."
-    )
+    print(difference.verdict)
     for sentence in difference.service_sentences():
         print(sentence)
     is_cut = False

@@ -90,6 +90,12 @@ class Difference:
     def is_upsetting(self) -> bool:
         return bool(self.services_removed) or any(change.is_upsetting for change in self.changes)
 
+    @property
+    def verdict(self) -> str:
+        if self.is_upsetting:
+            return "Some calls go elsewhere, or some addresses become invalid."
+        return "No call goes elsewhere, and no address becomes invalid."
+
     def of_kind(self, kind: Kind) -> list[Change]:
         return [change for change in self.changes if change.kind == kind]
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from lost_server.index.store import Index
 from lost_server.model.services import SOS, family, service_order
+from lost_server.model.times import format_time
 from lost_server.routing.router import Router
 from lost_server.steward.diff.areas import area_changes
 from lost_server.steward.diff.changes import Difference
@@ -39,6 +40,12 @@ def compare(
         services_added=sorted(has[key] for key in has.keys() - had.keys()),
         services_removed=sorted(had[key] for key in had.keys() - has.keys()),
     )
+
+
+def next_planned_date(index: Index, now: float) -> str:
+    """Of the first change that a comparison as of now leaves out. Empty if there is none."""
+    planned = next((each for each in index.changes if each > now), None)
+    return "" if planned is None else format_time(planned).removesuffix("T00:00:00Z")
 
 
 def _services(index: Index) -> dict[str, str]:

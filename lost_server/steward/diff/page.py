@@ -1,15 +1,11 @@
-"""A difference as a page with a map."""
+"""A difference as a list beside a map."""
 
-from pathlib import Path
-
-from lost_server.gis.layers import Layers
 from lost_server.model.services import service_label
 from lost_server.steward.diff.changes import KINDS, Change, Difference, tally
-from lost_server.steward.report import Entry, Heading, write_page
+from lost_server.steward.entries import Entry, EntryList, Heading
 
 
-def write_difference_page(path: Path, difference: Difference, layers: Layers) -> None:
-    """`layers` are the new delivery's, which the map shows beneath the changes."""
+def difference_list(difference: Difference) -> EntryList:
     counts = [
         f"{tally(changes)} {'to another agency' if kind == 'area' else kind}"
         for kind in KINDS
@@ -27,7 +23,7 @@ def write_difference_page(path: Path, difference: Difference, layers: Layers) ->
     )
     entries = [Entry("service", "warning", "Services", [], each, None) for each in services]
     entries += [_entry(change) for kind in KINDS for change in difference.of_kind(kind)]
-    write_page(path, heading, entries, layers)
+    return EntryList(heading, entries)
 
 
 def _entry(change: Change) -> Entry:

@@ -1,5 +1,5 @@
 // The map: paints what is in view, marks a place, and reports the place that is picked.
-// The page gives it #map, #whole and #hint.
+// The page gives it #map, #whole, #hint and perhaps #backdrop.
 
 import { byId } from "./dom.js";
 import { fetchJson } from "./http.js";
@@ -66,11 +66,26 @@ export class DataMap {
     map.getContainer().addEventListener("keydown", (event) => {
       if (event.key === "Enter" && event.target === map.getContainer()) this.onPick?.(map.getCenter());
     });
+    new ResizeObserver(() => map.invalidateSize({ animate: false })).observe(map.getContainer());
+    byId("backdrop")?.addEventListener("change", () => this.refresh());
     byId("whole").addEventListener("click", () => this.showAll());
   }
 
-  get isPlaced() {
-    return Boolean(this.#bounds);
+  // The sets of polygons that can be drawn, each as a key and a title.
+  setBackdrops(backdrops) {
+    const select = byId("backdrop");
+    const chosen = select.value;
+    select.replaceChildren(...backdrops.map(([key, title]) => new Option(title, key)));
+    select.hidden = backdrops.length < 2;
+    this.chooseBackdrop(chosen);
+  }
+
+  chooseBackdrop(key) {
+    const select = byId("backdrop");
+    const option = [...select.options].find(({ value }) => value.toLowerCase() === key.toLowerCase());
+    if (!option || option.selected) return;
+    option.selected = true;
+    this.refresh();
   }
 
   setExtent([west, south, east, north]) {
@@ -84,7 +99,7 @@ export class DataMap {
   }
 
   show(bounds, padding, maxZoom) {
-    this.leaflet.fitBounds(bounds, { padding: [padding, padding], maxZoom, animate: false });
+    this.leaflet.invalidateSize({ animate: false }).fitBounds(bounds, { padding: [padding, padding], maxZoom, animate: false });
   }
 
   // The same place, on the data's side of the 180th meridian.
