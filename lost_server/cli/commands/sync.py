@@ -46,7 +46,7 @@ def command(
     from lost_server.gis.load import load
     from lost_server.settings.load import load_settings
     from lost_server.steward.sync.legacy_table import read_legacy_table
-    from lost_server.steward.sync.matching import TARGET_RATE, synchronize
+    from lost_server.steward.sync.matching import synchronize
     from lost_server.steward.table_output import check_output, data_files, write_table
 
     path = msag or ali
@@ -60,8 +60,6 @@ def command(
         layers = load(settings, step)
         step("Matching records")
         result = synchronize(table, layers, time.time())
-    if lost := sum(sum(layer.left_out.values()) for layer in layers.summary):
-        result.notes.append(f"GIS records left out: {lost:,}. lost-server inspect says why.")
     for note in result.notes:
         print(printable(note), file=sys.stderr)
     if as_json:
@@ -71,26 +69,13 @@ def command(
     if out:
         write_table(out, result.rows())
         print(f"Wrote {out}.", file=sys.stderr)
-    raise typer.Exit(0 if result.rate >= TARGET_RATE else 1)
+    raise typer.Exit(0 if result.meets_target else 1)
 
 
 def _print_summary(result: "SyncResult", kind: str, hint: bool) -> None:
-    from lost_server.steward.sync.matching import REASONS, TARGET_RATE
+    from lost_server.steward.sync.matching import REASONS
 
-    total = len(result.outcomes)
-
-    def percent(count: int) -> str:
-        return f"{count * 10_000 // total / 100:g}%"  # rounded down: 97.999 is not 98
-
-    verdict = "meets" if result.rate >= TARGET_RATE else "is below"
-    print(
-        f"{result.matched:,} of {total:,} {kind} records match: {percent(result.matched)}. "
-        f"That {verdict} the target of {TARGET_RATE:.0%}."
-    )
-    if len(result.matched_by_layer) > 1:
-        for layer, count in result.matched_by_layer.items():
-            below = ", below the target" if layer == "roads" and count / total < TARGET_RATE else ""
-            print(f"  Against {layer} alone: {percent(count)}{below}")
+    print(*result.sentences(kind), sep="\n  ")
     for reason in REASONS:
         failures = [(record, miss) for record, miss in result.failures if miss.reason == reason]
         if failures:

@@ -40,6 +40,7 @@ class Proposal(NamedTuple):
     crs: str = ""  # for a table whose coordinates are degrees
     whole: Column | None = None  # the layer's own whole addresses or streets, to test with
     likely_kind: str = ""  # what it would be, where `kind` is empty
+    whole_name: str = ""  # stays when the columns, which are large, are let go
 
 
 def propose(plan: Plan, progress: Callable[[str], None] = lambda _: None) -> Proposal | None:

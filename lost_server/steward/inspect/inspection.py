@@ -59,8 +59,7 @@ def inspect(settings: Settings, progress: Callable[[str], None]) -> Inspection:
         layers = list(_unstacked([_inspected(plan, progress) for plan in plans], loaded.boundaries))
     proposed = (each.trial.boundaries for each in layers if each.trial and not each.plan.model)
     pairs = [
-        # A PSAP has one row, whichever kinds of call it takes.
-        (name, SOS if family(parent(urn) or urn) == SOS else urn)
+        (name, agency_service(urn))
         for frame in (loaded.boundaries, *proposed)
         if frame is not None
         for name, urn, uri in zip(frame.DsplayName, frame.ServiceURN, frame.ServiceURI, strict=True)
@@ -70,11 +69,17 @@ def inspect(settings: Settings, progress: Callable[[str], None]) -> Inspection:
     return Inspection(layers, loaded.summary, [distinct[key] for key in sorted(distinct)])
 
 
+def agency_service(urn: str) -> str:
+    """In the agency table a PSAP has one row, whichever kinds of call it takes."""
+    return SOS if family(parent(urn) or urn) == SOS else urn
+
+
 def _inspected(plan: Plan, progress: Callable[[str], None]) -> Inspected:
     if (proposal := propose(plan, progress)) is None:
         return Inspected(plan)
     trial = try_proposal(plan, proposal, progress)
-    return Inspected(plan, proposal._replace(columns={}, whole=None), trial)
+    whole = proposal.whole.name if proposal.whole else ""
+    return Inspected(plan, proposal._replace(columns={}, whole=None, whole_name=whole), trial)
 
 
 def _unstacked(layers: list[Inspected], known: gpd.GeoDataFrame) -> Iterator[Inspected]:

@@ -1,7 +1,6 @@
 """The commented lost.toml that `inspect --write-config` writes."""
 
 import json
-import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from lost_server.gis.sources.discovery import public_url
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 from lost_server.steward.inspect.inspection import Inspected
+from lost_server.steward.inspect.paths import path_text
 from lost_server.steward.inspect.trial import Trial
 
 _KEYS = ("token_env", "layer", "kind", "profile", "crs", "encoding", "timezone", "sos")
@@ -68,7 +68,8 @@ def _description(plan: Plan) -> str:
     return f"{plan.layer.title}: {plan.table.kind}{model}"
 
 
-def _proposed(plan: Plan, proposal: Proposal, trial: Trial, folder: Path) -> list[str]:
+def layer_source(plan: Plan, source: Source) -> Source:
+    """The source, narrowed to the plan's one layer."""
     layer = plan.layer
     place: dict[str, object] = {"layer": f"{layer.source.rpartition('/')[2]}.{layer.name}"}
     if plan.source.is_service:
@@ -77,8 +78,13 @@ def _proposed(plan: Plan, proposal: Proposal, trial: Trial, folder: Path) -> lis
         file = next(path for path in (layer.path, *layer.path.parents) if path.exists())
         alone = file.suffix.lower() in (".shp", ".geojson", ".json", ".csv", ".tsv", ".txt")
         place = {"path": file, "layer": None if alone else layer.name}
+    return source.model_copy(update=place)
+
+
+def _proposed(plan: Plan, proposal: Proposal, trial: Trial, folder: Path) -> list[str]:
+    layer = plan.layer
     lacks_crs = not layer.crs and "lat" not in proposal.fields.get("Latitude", "").lower()
-    lines = _source(trial.source.model_copy(update=place), folder, lacks_crs)
+    lines = _source(layer_source(plan, trial.source), folder, lacks_crs)
     lines = lines if proposal.kind else [f"# {line}" for line in lines if line[0] != "#"]
     remarks = [f"CONFIRM: this reading of {layer.title} is a guess.", *trial.remarks]
     remarks += [f"{trial.result}, such as {'; '.join(trial.examples)}."] * bool(trial.examples)
@@ -122,7 +128,4 @@ def _remark(text: str) -> str:
 
 
 def _path(path: Path, folder: Path) -> str:
-    try:
-        return _quoted(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
-    except ValueError:  # on another drive
-        return _quoted(path.absolute().as_posix())
+    return _quoted(path_text(path, folder))

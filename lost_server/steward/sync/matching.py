@@ -38,6 +38,25 @@ class SyncResult(NamedTuple):
     def rate(self) -> float:
         return self.matched / len(self.outcomes)
 
+    @property
+    def meets_target(self) -> bool:
+        return self.rate >= TARGET_RATE
+
+    def sentences(self, kind: str) -> Iterable[str]:
+        """The verdict, then each layer's own rate. `kind` is MSAG or ALI."""
+        total = len(self.outcomes)
+
+        def percent(count: int) -> str:
+            return f"{count * 10_000 // total / 100:g}%"  # rounded down: 97.999 is not 98
+
+        yield (
+            f"{self.matched:,} of {total:,} {kind} records match: {percent(self.matched)}. "
+            f"That {'meets' if self.meets_target else 'is below'} the target of {TARGET_RATE:.0%}."
+        )
+        for layer, count in self.matched_by_layer.items() if len(self.matched_by_layer) > 1 else ():
+            below = ", below the target" if layer == "roads" and count / total < TARGET_RATE else ""
+            yield f"Against {layer} alone: {percent(count)}{below}"
+
     def document(self) -> dict[str, Any]:
         return {
             "records": len(self.outcomes),
@@ -86,7 +105,10 @@ def synchronize(table: LegacyTable, layers: Layers, time: float) -> SyncResult:
         for name, miss in misses.items():
             matched[name] += miss is None
         outcomes.append((record, _verdict(record, misses)))
-    return SyncResult(outcomes, matched, [*table.notes, *_notes(streets, has_esns)])
+    notes = [*table.notes, *_notes(streets, has_esns)]
+    if lost := sum(sum(layer.left_out.values()) for layer in layers.summary):
+        notes.append(f"GIS records left out: {lost:,}. lost-server inspect says why.")
+    return SyncResult(outcomes, matched, notes)
 
 
 def _verdict(record: LegacyRecord, misses: dict[str, Miss | None]) -> Miss | None:
