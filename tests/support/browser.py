@@ -5,7 +5,9 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support.needs import program
+from tests.support.needs import ROOT, missing, program
+
+_AXE = ROOT / ".koop/node_modules/axe-core/axe.min.js"
 
 
 @pytest.fixture(scope="module")
@@ -37,3 +39,18 @@ def page(browser):
     yield page
     context.close()
     assert faults == []
+
+
+def accessibility_faults(page):
+    """What axe-core calls serious or critical on the page as it stands."""
+    if not _AXE.exists():
+        missing("needs axe-core, which .ci/run installs")
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(_AXE.read_text("utf-8"))  # a script element would break the page's policy
+    found = page.evaluate("axe.run({resultTypes: ['violations']}).then(all => all.violations)")
+    return [
+        f"{each['id']}: {node['html'][:200]}"
+        for each in found
+        for node in each["nodes"]
+        if node["impact"] in ("serious", "critical")
+    ]

@@ -1,0 +1,67 @@
+// Step 3: the place that the layers leave unsaid, and each agency's URI.
+
+import { form, input, labelled, lead, table, tableRow, title } from "./controls.js";
+import { counted, make, notice } from "./dom.js";
+import { inTurn, job, memory, post, remember, state } from "./server.js";
+
+const PLACE = {
+  Country: ["Country", "US"],
+  A1: ["State", "WY"],
+  A2: ["County", "Albany County"],
+  A3: ["Town, if there is only one", "Laramie"],
+  DiscrpAgID: ["Your agency's domain", "albany.example"],
+};
+
+export async function showAgencies(screen) {
+  const given = Object.fromEntries(Object.entries(state.fields).map(([name, value]) => [name.toLowerCase(), value]));
+  const place = Object.entries(PLACE).map(([name, [label, example]]) => {
+    const field = input({ value: memory.place?.[name] ?? given[name.toLowerCase()] ?? "", placeholder: `such as ${example}` });
+    field.oninput = () => remember({ place: { ...memory.place, [name]: field.value } });
+    return labelled(label, field, "wide");
+  });
+  const save = () => screen.act(async () => {
+    const agencies = Object.entries(memory.uris ?? {}).map(([key, uri]) => ({ ...JSON.parse(key), uri }));
+    if (memory.place) await inTurn(() => post("fields", { fields: memory.place }));
+    remember({ place: undefined });
+    if (agencies.length) await inTurn(() => post("uris", { agencies }));
+    remember({ uris: undefined });
+    return "check";
+  });
+  const list = make("div");
+  screen.put("page", form(
+    save,
+    "head",
+    title("Place and agencies", make("button", "primary", "Save and go on")),
+    make("h3", "", "Where is this?"),
+    lead("Fill in only what your layers have no column for."),
+    make("div", "row", ...place),
+    make("h3", "", "Where do calls go?"),
+    list,
+  ));
+  list.append(...agencyParts(await job("agencies")).filter(Boolean));
+}
+
+function agencyParts(agencies) {
+  if (!agencies.length) return [notice("warning", "", "No layer of agencies' boundaries is in use, so no call can be routed.")];
+  const fields = agencies.map(({ name, service, label, uris }) => {
+    const key = JSON.stringify({ name, service });
+    const [value, placeholder] = uris.length > 1 ? ["", `It has ${uris.length} different ones`] : [uris[0], "sip:name@example.org"];
+    const field = input({ value: memory.uris?.[key] ?? value, placeholder, ariaLabel: `URI of ${name}, ${label}`, readOnly: Boolean(state.agency_table) });
+    field.oninput = () => remember({ uris: { ...memory.uris, [key]: field.value } });
+    return field;
+  });
+  fields.forEach((field, at) => field.addEventListener("paste", (event) => {
+    const lines = event.clipboardData.getData("text").trimEnd().split(/\r?\n/);
+    if (lines.length < 2 || field.readOnly) return;
+    event.preventDefault();
+    fields.slice(at, at + lines.length).forEach((below, row) => {
+      below.value = lines[row];
+      below.oninput();
+    });
+  }));
+  const lacking = agencies.filter(({ uris }) => uris.includes("")).length;
+  const count = lacking ? `${counted(lacking, "agency has", "agencies have")} no URI yet.` : "Every agency has a URI.";
+  const how = state.agency_table ? `Change them in your own table, ${state.agency_table}.`
+    : "Your 911 authority has them, and only routing calls needs them. You can paste a column from a spreadsheet.";
+  return [lead(`${count} ${how}`), table(["Service", "Agency", "URI"], agencies.map(({ label, name }, at) => tableRow(label, make("b", "", name), fields[at])))];
+}
