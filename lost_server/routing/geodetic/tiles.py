@@ -20,7 +20,7 @@ from lost_server.routing.geodetic.closed_form import Centred, Edges, Figure, Pla
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.routing.geodetic.service_map import Agencies, ServiceMap
 
-_LEAST_REACH, _MOST_REACH = 256, 16_384  # metres, in powers of two
+_LEAST_REACH, _MOST_REACH = 256, 4_096  # metres; a wider tile would hold up other calls
 _WIDE = 100
 _MOST_LATITUDE = 80
 _METRES_PER_DEGREE = 111_700  # of latitude, at most
