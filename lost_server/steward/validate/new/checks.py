@@ -20,22 +20,20 @@ from lost_server.steward.check.survey import Scope, Survey
 from lost_server.steward.check.wording import amount, quoted
 from lost_server.steward.validate.new.extract import NEW_TABLE
 from lost_server.steward.validate.new.nearby import NEIGHBOURS
-from lost_server.steward.validate.new.sequence import Houses
+from lost_server.steward.validate.new.sequence import FAR, Houses
 
-_OF_POINTS = (
+POINT_CHECKS = (
     *("address-duplicate", "address-outside", "address-zone"),
     *("match-street", "match-zone", "match-range", "match-block", "match-side", "match-route"),
 )
 # What a road's own fault hides about its points.
 ROAD_CHECKS = ("road-direction", "road-zone")
-_FAR = 1000  # metres from every address of its street...
-_LONGEST_STEP = 16  # ...and this many more for each number between: 100 numbers to a mile
 _PLACE = ("A1", "A2", "A3")
 
 
 def new_checks() -> list[Check]:
     return [
-        *checks_named([*_OF_POINTS, *ROAD_CHECKS]),
+        *checks_named([*POINT_CHECKS, *ROAD_CHECKS]),
         Check("address-sequence", "warning", sequence),
         Check("address-town", "warning", town),
     ]
@@ -71,10 +69,8 @@ def sequence(data: Scope) -> Iterator[Fault]:
                 where = "beyond" if point.number < around[0] else "before"
             numbers = " and ".join(f"{prefix.iat[point.record]}{n}" for n in around or named)
             problem = f"is out of sequence: it stands {where} {numbers}"
-        elif len(others) and not len(survey.roads):
-            metres = shapely.distance(others["shape"].to_numpy(), point.shape)
-            if (metres > _FAR + _LONGEST_STEP * (others.number - point.number).abs()).all():
-                problem = f"is {amount(metres.min())} m from the nearest address of its street"
+        elif not len(survey.roads) and (metres := Houses.of(others).too_far(point.number, spot)):
+            problem = f"is {amount(metres)} m from the numbers next to it"
         if problem:
             subject = survey.address_text(point.record)
             message = f"{subject} {problem}. Move the point, or correct the number."
@@ -113,7 +109,7 @@ def _in_another_town(data: Scope) -> dict[int, int]:
         metres = shapely.distance(shapes, point.shape)
         nearest = np.argsort(metres)[:NEIGHBOURS]
         # A lone house at the edge of its town has only its own street to speak for it.
-        witnesses = [*nearest, *np.flatnonzero((streets == point.street) & (metres < _FAR))]
+        witnesses = [*nearest, *np.flatnonzero((streets == point.street) & (metres < FAR))]
         if places[point.record] not in places[records[witnesses]]:
             found[point.record] = records[nearest[0]]
     return found

@@ -145,16 +145,23 @@ class Recorder:
 
     def _respell(self, record: NewRecord) -> None:
         """Divide the street as the data does, and write a unit as a twin has it: #2 is Unit 2."""
-        values = record.values
-        own = [(r, street) for r in self._layers[::-1] for street in sorted(record.own_streets(r))]
+        values, points = record.values, self._router.index.points
+        own = [(r, street) for r in self._layers for street in sorted(record.own_streets(r))]
         anywhere = [(r, min(record.streets[r])) for r in self._layers if record.streets[r]]
-        spellings = [records.street_values(street) for records, street in own or anywhere]
         typed = street_text(values).lower()
-        for stored in sorted(spellings, key=lambda each: street_text(each).lower() != typed)[:1]:
+
+        def rank(street: tuple[Records, int]) -> tuple[bool, ...]:
+            """The points and the roads may each divide it their own way, and a twin must be met."""
+            records, number = street
+            is_free = not records.numbered(number, record.number, self._time)
+            is_other = street_text(records.street_values(number)).lower() != typed
+            return records is not points, is_free, is_other
+
+        for records, street in sorted(own or anywhere, key=rank)[:1]:
+            stored = records.street_values(street)
             for name in STREET_ORDER:
                 values.pop(name, None)
             values |= {name: stored[name] for name in STREET_ORDER if name in stored}
-        points = self._router.index.points
         for street in (street for records, street in own if records is points):
             for row in points.numbered(street, record.number, self._time):
                 twin = points.values(row, record.number)

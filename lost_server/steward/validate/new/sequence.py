@@ -16,6 +16,8 @@ from lost_server.index.arrays import Array
 # Houses stand at any depth on their lots, so its own slot may be so much farther than the nearest.
 _TIMES, _METRES = 2.5, 15.0
 _DOUBTED = 2  # neighbours on each hand, which may themselves be what is out of sequence
+FAR = 1000  # metres: more than any driveway
+_LONGEST_STEP = 16.0  # metres from one number to the next, at 100 numbers to a mile
 
 
 class Houses(NamedTuple):
@@ -64,6 +66,18 @@ class Houses(NamedTuple):
         beside = range(max(slot - _DOUBTED, 0), min(slot + _DOUBTED, len(self.numbers)))
         strays = [at for at in beside if self.without([at])._strays(self.numbers[at], self.xy[at])]
         return self.without(strays)._strays(number, spot)
+
+    def too_far(self, number: int, spot: Array) -> float:
+        """Metres to the numbers next to it, if the street's pace cannot get that far, or 0."""
+        slot = self.slot_of(number)
+        beside = slice(max(slot - _DOUBTED, 0), slot + _DOUBTED)
+        metres = np.hypot(*(self.xy[beside] - spot).T)
+        step = _LONGEST_STEP
+        if len(self.numbers) > _DOUBTED:
+            length = np.hypot(*np.diff(self.xy, axis=0).T).sum()
+            step = min(step, 2 * length / np.ptp(self.numbers))
+        reach = FAR + step * np.abs(self.numbers[beside] - number)
+        return float(metres.min()) if len(metres) and (metres > reach).all() else 0
 
     def _strays(self, number: int, spot: Array) -> bool:
         if len(self.numbers) < 2:

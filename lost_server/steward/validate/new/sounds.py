@@ -12,7 +12,7 @@ from rapidfuzz.distance import OSA
 from lost_server.address.street import street_words
 from lost_server.address.street_names import spelled
 
-_CONSONANT = "[b-df-hj-np-tv-z]"
+_CONSONANT = "[b-df-hj-np-tv-zCST]"
 # In order. A capital is a long vowel, or a sound that has no letter.
 _SPELLINGS = [
     (re.compile(spelling), sound)
@@ -39,17 +39,18 @@ _SPELLINGS = [
         (r"[cq]", "k"),
         (r"x", "ks"),
         (rf"(?<={_CONSONANT})y(?={_CONSONANT})", "i"),
-        (r"^([^aeiou]*)(?:ey|ea(?=r$)|ea(?=[kt]$)(?<=[bg]rea))", r"\1A"),
+        (r"^([^aeiou]*)ey", r"\1A"),
+        (r"(?<=^[bpw])ea(?=r$)|(?<=^[bg]r)ea(?=[kt]$)", "A"),
         (r"(?<![aeiou])([aeiou])([b-df-hj-np-tvzT])e$", lambda match: match[1].upper() + match[2]),
         (r"^([^aeiouAEIOU]+)(?:ye?|ie)$", r"\1I"),
         (rf"(?<={_CONSONANT})([lr])e$", r"e\1"),
         (r"a[iy]|ae", "A"),
         (r"e[aeiy]|ie|[iy]$", "E"),
         (r"o[ae]|ow?$|owe$", "O"),
-        (r"oo|ew|u[ei]", "U"),
+        (r"oo|ew|u[ei]|u(?=a)", "U"),
         (r"a[uw]", "o"),
         (r"ow", "ou"),
-        (r"(?<=..[^aeiou])e$", ""),
+        (r"(?<=.[^aeiou])e$|(?<=[AEIOU])s$", ""),
         (r"(?<=.)h", ""),
         (r"(.)\1+", r"\1"),
         (r"[eiu]r", "er"),
