@@ -48,6 +48,15 @@ CASES = {
     "no number": ("Park Ave", 159.7, 46.5, "value-missing"),
     "stray words": ("131 Elm St (blue house)", 139.7, 46.5, "field-format"),
 }
+ALIKE = """
+    Beach/Beech Main/Maine Lee/Leigh Gray/Grey Smith/Smyth Pine/Pyne Peach/Beach Knight/Night
+    Wright/Right Reed/Reid Stuart/Stewart Allen/Alan Cedar/Ceder Brook/Brooks Phillips/Filips
+    Dear/Deer Rose/Rows Lakeview/Lake_View Maple/Mapel Rain/Rayne Clark/Clarke Oak/Oake Oak/Oaks
+"""
+UNLIKE = """
+    Main/Moon Lake/Luke Mill/Hill Oak/Elm Pine/Pond Ridge/River Park/Pike High/Hay
+    Birch/Beach Maple/Marble B/P 12th/13th Hilltop/Hillside North/South
+"""
 
 
 def at(x, y):
@@ -170,56 +179,12 @@ def test_the_zone_and_the_profile_hold(tmp_path):
     assert (checks(excused), excused.esn) == ("", "101")
 
 
-@pytest.mark.parametrize(
-    "pair",
-    [
-        "Beach/Beech",
-        "Main/Maine",
-        "Lee/Leigh",
-        "Gray/Grey",
-        "Smith/Smyth",
-        "Pine/Pyne",
-        "Peach/Beach",
-        "Knight/Night",
-        "Wright/Right",
-        "Reed/Reid",
-        "Stuart/Stewart",
-        "Allen/Alan",
-        "Cedar/Ceder",
-        "Brook/Brooks",
-        "Phillips/Filips",
-        "Dear/Deer",
-        "Rose/Rows",
-        "Lakeview/Lake_View",
-        "Maple/Mapel",
-        "Rain/Rayne",
-        "Clark/Clarke",
-        "Oak/Oake",
-    ],
-)
+@pytest.mark.parametrize("pair", ALIKE.split())
 def test_names_that_sound_alike(pair):
     assert sound_alike(*pair.replace("_", " ").split("/"))
 
 
-@pytest.mark.parametrize(
-    "pair",
-    [
-        "Main/Moon",
-        "Lake/Luke",
-        "Mill/Hill",
-        "Oak/Elm",
-        "Pine/Pond",
-        "Ridge/River",
-        "Park/Pike",
-        "High/Hay",
-        "Birch/Beach",
-        "Maple/Marble",
-        "B/P",
-        "12th/13th",
-        "Hilltop/Hillside",
-        "North/South",
-    ],
-)
+@pytest.mark.parametrize("pair", UNLIKE.split())
 def test_names_that_do_not(pair):
     assert not sound_alike(*pair.split("/"))
 

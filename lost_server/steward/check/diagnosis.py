@@ -25,17 +25,17 @@ _END_WAYS = (("head", -1), ("tail", 1))
 
 def diagnosed(data: Scope) -> pd.DataFrame:
     """The geocoded probes, each with the first test that it fails and the road to blame."""
-    probes, roads, lanes = data.once(geocoded), data.all.roads, data.all.lanes
+    probes, roads, ranges = data.once(geocoded), data.all.roads, data.all.ranges
     match = probes.match.to_numpy()
-    road = np.append(lanes.record.to_numpy(), -1)[match]
+    road = np.append(ranges.record.to_numpy(), -1)[match]
     fault = np.full(len(probes), "", object)
 
     lost = probes[match < 0]
     nearest = nearest_road(lost, roads, ["street"])
     in_place = nearest_road(lost, data.all.sides, ["street", "place"])
     held = lost.assign(road=nearest, position=np.arange(len(lost)))[
-        ["road", "position", "prefix", "lane", "number"]
-    ].merge(lanes[["record", "prefix", "lane", "low", "high"]].rename(columns={"record": "road"}))
+        ["road", "position", "prefix", "odd", "number"]
+    ].merge(ranges[["record", "prefix", "odd", "low", "high"]].rename(columns={"record": "road"}))
     elsewhere = in_place < 0
     elsewhere[held.position[held.number.between(held.low, held.high)]] = True
     fault[match < 0] = np.select([nearest < 0, elsewhere], ["street", "zone"], "range")
@@ -69,12 +69,12 @@ def range_spots(survey: Survey, sides: Array, numbers: Array) -> Array:
 
 def flipped(data: Scope) -> Any:
     """Roads whose neighbours, or failing those whose points, all say that they run backwards."""
-    lanes = data.all.lanes
-    lanes = lanes[(lanes.from_number > 0) & (lanes.to_number > 0)]
-    lanes = lanes.assign(way=np.sign(lanes.to_number - lanes.from_number))
-    on = ["zone", "street", "prefix", "lane"]
-    lanes = lanes[[*on, "record", "low", "high", "way", "start", "end", "head", "tail"]]
-    ends = pd.concat([lanes.assign(node=lanes[end], end_way=way) for end, way in _END_WAYS])
+    ranges = data.all.ranges
+    ranges = ranges[(ranges.from_number > 0) & (ranges.to_number > 0)]
+    ranges = ranges.assign(way=np.sign(ranges.to_number - ranges.from_number))
+    on = ["zone", "street", "prefix", "odd"]
+    ranges = ranges[[*on, "record", "low", "high", "way", "start", "end", "head", "tail"]]
+    ends = pd.concat([ranges.assign(node=ranges[end], end_way=way) for end, way in _END_WAYS])
     pairs = ends[ends.way != 0].merge(ends, on=[*on, "node"], suffixes=("", "_next"))
     others = pairs[["start_next", "end_next"]].set_axis(["start", "end"], axis=1)
     above, below = pairs.low_next - pairs.high, pairs.low - pairs.high_next
@@ -85,7 +85,7 @@ def flipped(data: Scope) -> Any:
 
     found = data.once(geocoded)
     found = found[(found.match >= 0) & (found.beyond == 0)].drop_duplicates(["match", "number"])
-    sides = data.all.lanes[["record", "from_number", "to_number"]].iloc[found.match]
+    sides = data.all.ranges[["record", "from_number", "to_number"]].iloc[found.match]
     way = np.sign(sides.to_number - sides.from_number) * (sides.to_number > 0)
     trend = pd.DataFrame({"along": found.along, "number": found.number * way.to_numpy()})
     trend = trend.assign(match=found.match, road=sides.record.to_numpy())
@@ -94,7 +94,9 @@ def flipped(data: Scope) -> Any:
     steps = np.sign(step[step != 0]).groupby(trend.road).agg(["max", "size"])
     by_points = steps.index[(steps["max"] < 0) & (steps["size"] >= 2)]
     backwards = votes.index[votes < 0].union(by_points.difference(votes.index))
-    return backwards.difference(lanes.record[lanes.way < 0])  # there the range is what is reversed
+    return backwards.difference(
+        ranges.record[ranges.way < 0]
+    )  # there the range is what is reversed
 
 
 def _blank_parts(data: Scope, probes: pd.DataFrame, fault: Any) -> Any:

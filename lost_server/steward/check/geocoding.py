@@ -13,31 +13,31 @@ from lost_server.steward.check.lifetimes import alive, alive_for
 from lost_server.steward.check.plane import TOLERANCE, foot
 from lost_server.steward.check.survey import Scope
 
-_LANE = ["place", "street", "prefix", "lane"]
+_SEQUENCE = ["place", "street", "prefix", "odd"]
 _NUMBERS = 1 << 32
 _APART = 1e8  # metres, more than the width of the earth
 
 
 def geocoded(data: Scope) -> pd.DataFrame:
-    """The numbered probes, with `match`: a row of the lanes or -1, and where they stand to it."""
-    lanes, probes = data.all.lanes, data.all.probes
+    """The numbered probes, with `match`: a row of the ranges or -1, and where they stand to it."""
+    ranges, probes = data.all.ranges, data.all.probes
     probes = probes[(probes.number > 0) & (probes.street >= 0) & probes.on_a_road]
     probes = probes[: None if len(data.all.roads) else 0]
-    probes = probes.assign(lane=probes.number % 2)
-    key = combined(pd.concat([probes[_LANE], lanes[_LANE]]), _LANE) * _NUMBERS
+    probes = probes.assign(odd=probes.number % 2)
+    key = combined(pd.concat([probes[_SEQUENCE], ranges[_SEQUENCE]]), _SEQUENCE) * _NUMBERS
     own, theirs = key[: len(probes)] + probes.number.to_numpy(), key[len(probes) :]
     order = np.argsort(own, kind="stable")
-    starts = own[order].searchsorted(theirs + lanes.low.to_numpy())
-    lane, probe = expand(starts, own[order].searchsorted(theirs + lanes.high.to_numpy(), "right"))
+    starts = own[order].searchsorted(theirs + ranges.low.to_numpy())
+    held, probe = expand(starts, own[order].searchsorted(theirs + ranges.high.to_numpy(), "right"))
     probe = order[probe]
-    living = alive(lanes, probes["at"].to_numpy()[probe], lane)
-    lane, probe = lane[living], probe[living]
+    living = alive(ranges, probes["at"].to_numpy()[probe], held)
+    held, probe = held[living], probe[living]
 
-    stand = foot(lanes["shape"].to_numpy()[lane], probes["shape"].to_numpy()[probe])
-    across = stand.leftward * lanes.leftward.to_numpy()[lane] < -TOLERANCE
+    stand = foot(ranges["shape"].to_numpy()[held], probes["shape"].to_numpy()[probe])
+    across = stand.leftward * ranges.leftward.to_numpy()[held] < -TOLERANCE
     ranked = np.lexsort((stand.distance + across, probe))
     best = ranked[np.diff(probe[ranked], prepend=-1) > 0]
-    found = {"match": lane, "across": across, **stand._asdict()}
+    found = {"match": held, "across": across, **stand._asdict()}
     columns = {}
     for name, values in found.items():
         columns[name] = np.full(len(probes), -1 if name == "match" else 0, values.dtype)

@@ -55,8 +55,8 @@ def _addresses(data: Scope) -> _Addresses:
     if len(survey.points):
         once = ~survey.probes.record.duplicated().to_numpy()
         return _Addresses(survey.probe_tree, once, {}, routing)
-    lanes = survey.lanes
-    counts = (lanes.high - lanes.low) // 2 + 1
-    spots = beside(lanes["shape"].to_numpy(), 0.5, lanes.leftward.to_numpy() * STEP_METRES)
-    by_id = counts.groupby(lanes.id).sum().to_dict()
+    ranges = survey.ranges
+    counts = (ranges.high - ranges.low) // 2 + 1
+    spots = beside(ranges["shape"].to_numpy(), 0.5, ranges.leftward.to_numpy() * STEP_METRES)
+    by_id = counts.groupby(ranges.id).sum().to_dict()
     return _Addresses(shapely.STRtree(spots), counts.to_numpy(), by_id, routing)

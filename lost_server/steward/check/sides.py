@@ -61,14 +61,12 @@ def sides_of(roads: pd.DataFrame, layer: pd.DataFrame, tables: Sequence[Table]) 
     )
 
 
-def lanes_of(sides: pd.DataFrame) -> pd.DataFrame:
-    """A row for a range's even numbers (`lane` 0) and one for its odd, where it has them."""
-    lanes = []
-    for lane, letter in enumerate("EO"):
+def ranges_of(sides: pd.DataFrame) -> pd.DataFrame:
+    """A row for a range's even numbers (`odd` 0) and one for its odd, where it has them."""
+    ranges = []
+    for odd, letter in enumerate("EO"):
         own = sides[sides.parity.isin([letter, "B"]) & (sides.street >= 0)]
         low = np.maximum(own.low, 1)
-        own = own.assign(
-            lane=lane, low=low + (low + lane) % 2, high=own.high - (own.high + lane) % 2
-        )
-        lanes.append(own[own.low <= own.high])
-    return pd.concat(lanes, ignore_index=True)
+        own = own.assign(odd=odd, low=low + (low + odd) % 2, high=own.high - (own.high + odd) % 2)
+        ranges.append(own[own.low <= own.high])
+    return pd.concat(ranges, ignore_index=True)

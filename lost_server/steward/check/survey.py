@@ -29,7 +29,7 @@ from lost_server.steward.check.keys import SUBADDRESS, derived, joined, numbered
 from lost_server.steward.check.lifetimes import HORIZON, alive, changes
 from lost_server.steward.check.plane import Plane
 from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
-from lost_server.steward.check.sides import lanes_of, sides_of
+from lost_server.steward.check.sides import ranges_of, sides_of
 from lost_server.steward.check.succession import Hole, bridged
 from lost_server.steward.check.tables import Table, mapped
 from lost_server.steward.check.wording import listed
@@ -95,7 +95,7 @@ class Survey:
         self.points = self._points().assign(place=places[0], street=streets[0], prefix=prefixes[0])
         self.roads = self._centerlines().assign(street=streets[1])
         self.sides = self._sides().assign(place=places[1], prefix=prefixes[1])
-        self.lanes = lanes_of(self.sides)
+        self.ranges = ranges_of(self.sides)
 
     def records(self, layer: pd.DataFrame) -> pd.DataFrame:
         """The columns that every frame has, but `shape`, with lifetimes as they were delivered."""

@@ -59,19 +59,19 @@ def number(data: Scope) -> Iterator[Fault]:
     found = _failing(data, "range")
     sides, count = data.all.sides, len(data.all.roads)
     ends = sides[["prefix_text", "from_number", "to_number"]].to_numpy()
-    if not len(data.all.lanes) and len(found) and not data.all.whole:
+    if not len(data.all.ranges) and len(found) and not data.all.whole:
         message = "No road has an address range, so no point matches one. Fill in the ranges."
         yield Fault(data.all.roads.table.iloc[0], [], message)
         return
     for rows in groups(found, ["table", "road", "at"]):
         road = rows[0].road
-        ranges = [
+        texts = [
             f"{prefix}{low} to {prefix}{high}"
             for prefix, low, high in ends[[road, road + count]]
             if max(low, high) > 0
         ]
         problem = (
-            f"in no range of the street. The nearest segment has {listed(ranges) or 'none'}. "
+            f"in no range of the street. The nearest segment has {listed(texts) or 'none'}. "
             "Extend a range, or correct the number."
         )
         yield _fault(data, rows, problem, road)
@@ -92,7 +92,7 @@ def block(data: Scope) -> Iterator[Fault]:
 @check("match-side", "warning")
 def side(data: Scope) -> Iterator[Fault]:
     """Address points across the road from the range that holds their number."""
-    sides = data.all.lanes.side.to_numpy()
+    sides = data.all.ranges.side.to_numpy()
     for rows in groups(_failing(data, "side"), ["table", "road", "at"]):
         own = {sides[row.match] for row in rows}
         problem = "each across the road from its range. Swap the left and right ranges."
@@ -109,7 +109,7 @@ def route(data: Scope) -> Iterator[Fault]:
     """Address points that route to another agency than their number does along the road."""
     matched = data.subject(data.once(diagnosed))
     matched = matched[matched.match >= 0]
-    sides = data.all.lanes.position.to_numpy()[matched.match]
+    sides = data.all.ranges.position.to_numpy()[matched.match]
     spots = range_spots(data.all, sides, matched.number.to_numpy())
     tree, found = shapely.STRtree(spots), []
     services = [sheet for sheet in data.all.sheets if sheet.kind == "boundaries"]

@@ -14,7 +14,7 @@ from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.wording import SIDE_NAMES, listed
 
-_LANE = ["zone", "street", "prefix", "lane"]
+_SEQUENCE = ["zone", "street", "prefix", "odd"]
 _GRID_CHANGE = 1000  # numbers: a wider jump is on purpose (Wisconsin 13.4.1)
 _POTENTIAL_SHARE = 0.6
 
@@ -22,8 +22,8 @@ _POTENTIAL_SHARE = 0.6
 @check("range-overlap", "critical", "misroute")
 def overlaps(data: Scope) -> Iterator[Fault]:
     """Numbers that two sides of one street in one zone both claim."""
-    lanes = told_apart(data, data.subject(data.all.lanes), "roads")
-    earlier, later = _in_sequence(lanes[lanes.in_msag])
+    ranges = told_apart(data, data.subject(data.all.ranges), "roads")
+    earlier, later = _in_sequence(ranges[ranges.in_msag])
     overlap = later.low.to_numpy() <= earlier.high.to_numpy()
     for one, other in zip(earlier[overlap].itertuples(), later[overlap].itertuples(), strict=True):
         shared = _numbers(one, other.low, min(one.high, other.high))
@@ -39,14 +39,14 @@ def overlaps(data: Scope) -> Iterator[Fault]:
 @check("range-gap", "warning")
 def gaps(data: Scope) -> Iterator[Fault]:
     """Numbers skipped between two adjoining segments, in a county that uses potential ranges."""
-    lanes = data.subject(data.all.lanes)
-    earlier, later = _in_sequence(lanes)
+    ranges = data.subject(data.all.ranges)
+    earlier, later = _in_sequence(ranges)
     ends = [frame[end].to_numpy() for frame in (earlier, later) for end in ("head", "tail")]
     adjoin = np.any([one == other for one in ends[:2] for other in ends[2:]], axis=0)
     skipped = later.low.to_numpy() - earlier.high.to_numpy() - 2
     # Potential ranges run on from one another, or run to the end of each hundred.
     joins = pd.Series(skipped[adjoin] <= 0).groupby(earlier.county.to_numpy()[adjoin]).mean()
-    blocks = (lanes.high % 100 >= 98).groupby(lanes.county).mean()
+    blocks = (ranges.high % 100 >= 98).groupby(ranges.county).mean()
     potential = earlier.county.isin([*joins.index[joins >= _POTENTIAL_SHARE]]).to_numpy()
     potential = potential | earlier.county.isin(blocks.index[blocks >= _POTENTIAL_SHARE]).to_numpy()
     gap = adjoin & potential & (skipped > 0) & (skipped < _GRID_CHANGE)
@@ -110,15 +110,15 @@ def parity(data: Scope) -> Iterator[Fault]:
     yield from _by_road(wrong, "Correct the numbers or the parity.")
 
 
-def _in_sequence(lanes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _in_sequence(ranges: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each range but a street's first, after the lower range that reaches highest."""
-    lanes = contemporaries(lanes.assign(key=combined(lanes, _LANE)), ["key"])
-    lanes = lanes.sort_values(["key", "at", "low", "high"])
-    key, high = combined(lanes, ["key", "at"]), lanes.high.to_numpy()
+    ranges = contemporaries(ranges.assign(key=combined(ranges, _SEQUENCE)), ["key"])
+    ranges = ranges.sort_values(["key", "at", "low", "high"])
+    key, high = combined(ranges, ["key", "at"]), ranges.high.to_numpy()
     reach = pd.Series(high).groupby(key).cummax().to_numpy()
     highest = np.maximum.accumulate(np.where(high == reach, np.arange(len(high)), 0))
     follows = key[1:] == key[:-1]
-    return lanes.iloc[highest[:-1][follows]], lanes.iloc[1:][follows]
+    return ranges.iloc[highest[:-1][follows]], ranges.iloc[1:][follows]
 
 
 def _by_road(sides: pd.DataFrame, remedy: str) -> Iterator[Fault]:

@@ -59,7 +59,7 @@ def sequence(data: Scope) -> Iterator[Fault]:
         houses = Houses.of(others[others.number % 2 == point.number % 2])
         named = set(houses.numbers)
         if len(houses.numbers) == 1 and probe is not None and probe.match >= 0:
-            houses = _with_range_ends(houses, survey.lanes.iloc[probe.match], probe.distance)
+            houses = _with_range_ends(houses, survey.ranges.iloc[probe.match], probe.distance)
         problem = ""
         if houses.is_out_of_sequence(point.number, spot):
             slot, prefix = houses.nearest_slot(spot), survey.point_values("AddNum_Pre")
@@ -126,12 +126,12 @@ def _by_street(data: Scope) -> dict[Any, pd.DataFrame]:
     return dict(iter(points.groupby(["street", "zone", "prefix"])))
 
 
-def _with_range_ends(houses: Houses, lane: Any, setback: float) -> Houses:
+def _with_range_ends(houses: Houses, span: Any, setback: float) -> Houses:
     """One neighbour cannot show which way the numbers run, but the range does."""
-    if not lane.low <= houses.numbers[0] <= lane.high:
+    if not span.low <= houses.numbers[0] <= span.high:
         return houses
-    fractions = np.array([1, 0] if lane.from_number > lane.to_number else [0, 1])
-    lines = np.array([lane["shape"]] * 2, object)
-    low, high = shapely.get_coordinates(beside(lines, fractions, lane.leftward * setback))
-    numbers = np.array([lane.low - 1, houses.numbers[0], lane.high + 1])
+    fractions = np.array([1, 0] if span.from_number > span.to_number else [0, 1])
+    lines = np.array([span["shape"]] * 2, object)
+    low, high = shapely.get_coordinates(beside(lines, fractions, span.leftward * setback))
+    numbers = np.array([span.low - 1, houses.numbers[0], span.high + 1])
     return Houses(numbers, np.array([low, houses.xy[0], high]))

@@ -35,30 +35,30 @@ def _on_road(data: Scope, point: Any, roads: Any) -> Iterator[tuple[str, int]]:
     stand = foot(roads["shape"].to_numpy(), np.full(len(roads), point.shape))
     at = int(np.argmin(stand.distance + stand.beyond))
     road, along = roads.iloc[at], stand.along[at]
-    lanes = survey.lanes[survey.lanes.record == road.record]
-    lanes = lanes[lanes.leftward * stand.leftward[at] >= 0]
-    if not len(lanes) or stand.distance[at] > _FARTHEST or stand.beyond[at] > LONG_DRIVE:
+    ranges = survey.ranges[survey.ranges.record == road.record]
+    ranges = ranges[ranges.leftward * stand.leftward[at] >= 0]
+    if not len(ranges) or stand.distance[at] > _FARTHEST or stand.beyond[at] > LONG_DRIVE:
         return
-    lane = lanes.sort_values("lane", ascending=point.number % 2 == 0).iloc[0]
+    span = ranges.sort_values("odd", ascending=point.number % 2 == 0).iloc[0]
     points = survey.points
     points = points[(points.street == point.street) & (points.record != point.record)]
-    points = points[(points.place == lane.place) & (points.prefix == lane.prefix)]
-    others = points[(points.number % 2 == lane.lane) & alive(points, survey.now)]
+    points = points[(points.place == span.place) & (points.prefix == span.prefix)]
+    others = points[(points.number % 2 == span.odd) & alive(points, survey.now)]
 
     # The neighbours on this segment, and its ends, by how far they are from its lowest number.
-    houses = Houses.of(others[others.number.between(lane.low, lane.high)])
+    houses = Houses.of(others[others.number.between(span.low, span.high)])
     theirs = foot(np.full(len(houses.xy), road["shape"]), shapely.points(houses.xy))
-    numbers = np.r_[lane.low - 1, houses.numbers[theirs.beyond <= CORNER_LOT], lane.high + 1]
+    numbers = np.r_[span.low - 1, houses.numbers[theirs.beyond <= CORNER_LOT], span.high + 1]
     ways = np.r_[along, theirs.along[theirs.beyond <= CORNER_LOT]]
-    ways = 1 - ways if lane.from_number > lane.to_number else ways
+    ways = 1 - ways if span.from_number > span.to_number else ways
     way, ways = ways[0], np.r_[-1e-9, ways[1:], 1 + 1e-9]
     order = np.argsort(ways, kind="stable")
     after = int(ways[order].searchsorted(way))
     low, high = sorted(numbers[order][after - 1 : after + 1])
     best = float(np.interp(way, ways[order], numbers[order]))
 
-    tried = _between(low, high, best, lane.lane, set(points.number))
-    spots = range_spots(survey, np.full(len(tried), lane.position), np.array(tried, int))
+    tried = _between(low, high, best, span.odd, set(points.number))
+    spots = range_spots(survey, np.full(len(tried), span.position), np.array(tried, int))
     tree = shapely.STRtree([point.shape, *spots])
     agrees = np.ones(len(tried), bool)
     for sheet in (sheet for sheet in survey.sheets if sheet.kind == "boundaries"):
@@ -68,7 +68,7 @@ def _on_road(data: Scope, point: Any, roads: Any) -> Iterator[tuple[str, int]]:
     street = Houses.of(others)
     for number in np.array(tried, int)[agrees].tolist():
         if not street.is_out_of_sequence(number, spot):
-            yield lane.prefix_text, number
+            yield span.prefix_text, number
 
 
 def _among_points(data: Scope, point: Any) -> Iterator[tuple[str, int]]:

@@ -17,7 +17,7 @@ _CONSONANT = "[b-df-hj-np-tv-zCST]"
 _SPELLINGS = [
     (re.compile(spelling), sound)
     for spelling, sound in (
-        (r"(?<=...[^s])s$", ""),
+        (r"(?<=..[^s])s$", ""),
         (r"^mac(?=[cdgkln])|^mc", "mak"),
         (r"^[kg]n", "n"),
         (r"^wr|^rh", "r"),
