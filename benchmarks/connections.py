@@ -34,6 +34,7 @@ file = "lost.jsonl"
 path = {source}
 """
 # wrk has no client certificates. This adds one, and makes a full handshake for each connection.
+# So even a round that keeps its connections open pays for one on each.
 _HAPROXY = """
 defaults
     mode tcp
