@@ -43,6 +43,7 @@ _REQUESTS = {
 }
 _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 4.0)
 _REFUSALS = "connections slow_client too_large large_bodies costly validations upstream"
+_CLIENTS_FAULTS = ("slow_client", "too_large")
 
 # Where each count is in a row.
 _cells = count()
@@ -58,8 +59,9 @@ _LOGGED = [
     {result: next(_cells) for result in ("logged", "dropped", "refused")}
     for _ in range(1 + MAX_LOGGING_SERVICES)
 ]
+_SUBSCRIBES = {result: next(_cells) for result in ("accepted", "refused")}
 _LATENCY = [next(_cells) for _ in range(len(_BUCKETS) + 1)]
-_SECONDS, _FALLBACKS, _CONNECTIONS, _ROW = (next(_cells) for _ in range(4))
+_SECONDS, _FALLBACKS, _CONNECTIONS, _SUBSCRIPTIONS, _ROW = (next(_cells) for _ in range(5))
 
 
 class Counts:
@@ -74,9 +76,14 @@ class Counts:
     def totals(self) -> list[float]:
         return [sum(self._cells[cell::_ROW]) for cell in range(_ROW)]
 
+    def overloads(self) -> dict[str, float]:
+        """By limit, how much has been refused for want of capacity."""
+        limits = (limit for limit in _REFUSED if limit not in _CLIENTS_FAULTS)
+        return {limit: sum(self._cells[_REFUSED[limit] :: _ROW]) for limit in limits}
+
 
 class Metrics:
-    """One worker's view. Only its event loop may count, so nothing needs a lock."""
+    """One process's view. Only its event loop may count, so nothing needs a lock."""
 
     def __init__(self, counts: Counts, worker: int) -> None:
         self._counts = counts
@@ -120,6 +127,12 @@ class Metrics:
     def set_connections(self, connections: int) -> None:
         self._row[_CONNECTIONS] = connections
 
+    def asked_to_subscribe(self, accepted: bool) -> None:
+        self._row[_SUBSCRIBES["accepted" if accepted else "refused"]] += 1
+
+    def set_subscriptions(self, subscriptions: int) -> None:
+        self._row[_SUBSCRIPTIONS] = subscriptions
+
     def exposition(self, index: Index, status: Status) -> bytes:
         """Prometheus's text format, summed over all workers."""
         registry = CollectorRegistry()
@@ -160,12 +173,16 @@ class _Collector:
             ("lost_validations", "Addresses validated.", "result", _VALIDATIONS),
             ("lost_refused", "Requests and connections refused at a limit.", "limit", _REFUSED),
             ("lost_upstream_queries", "Queries to other LoST servers.", "result", _UPSTREAM),
+            ("lost_sip_subscribes", "SIP SUBSCRIBE requests.", "result", _SUBSCRIBES),
         ):
             family = CounterMetricFamily(name, about, labels=[label])
             for value, cell in cells.items():
                 family.add_metric([value], totals[cell])
             yield family
         yield GaugeMetricFamily("lost_connections", "Open connections.", totals[_CONNECTIONS])
+        yield GaugeMetricFamily(
+            "lost_sip_subscriptions", "Active SIP subscriptions.", totals[_SUBSCRIPTIONS]
+        )
         events = CounterMetricFamily(
             "lost_log_events", "What became of log events.", labels=["destination", "result"]
         )

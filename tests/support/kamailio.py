@@ -1,4 +1,4 @@
-"""A real Kamailio on loopback, with DNS off, running the configuration in docs/kamailio.md."""
+"""A real Kamailio on loopback, with DNS off, running a configuration that the docs show."""
 
 import os
 import re
@@ -14,7 +14,6 @@ from tests.support.servers import wait_for
 HOST = "127.0.0.1"
 CONFINEMENT = """
 children=1
-disable_tcp=yes
 disable_sctp=yes
 disable_core_dump=yes
 auto_aliases=no
@@ -32,29 +31,30 @@ def udp_socket():
     return end
 
 
-def _configuration(**values):
-    page = (ROOT / "docs/kamailio.md").read_text(encoding="utf-8")
+def free_port():
+    """For both UDP and TCP."""
+    while True:
+        with udp_socket() as udp, socket.socket() as tcp, suppress(OSError):
+            tcp.bind(udp.getsockname())
+            return tcp.getsockname()[1]
+
+
+def _configuration(page, values):
+    page = (ROOT / page).read_text(encoding="utf-8")
     text = re.search(r"```\n(#!KAMAILIO\n.*?)```", page, re.DOTALL)[1]
     for name, value in values.items():
         text, count = re.subn(rf'"!{name}!.*!"', f'"!{name}!{value}!"', text)
         assert count == 1
-    return text.replace("\nlisten=", f"{CONFINEMENT}listen=")
+    tcp = "tcp_children=1\n" if "tcp:" in text else "disable_tcp=yes\n"
+    return text.replace("\nlisten=", f"{CONFINEMENT}{tcp}listen=", 1)
 
 
 @contextmanager
-def kamailio(folder, lost_url, psap):
-    """Yields `call(pidf, urn)`, which returns the INVITE as it arrives at the socket `psap`."""
+def running_kamailio(folder, page, **values):
+    """With the configuration on that page. Yields a function that fails if it has ended."""
     executable = program("kamailio", "kamailio")
-    with udp_socket() as spare:
-        port = spare.getsockname()[1]
     file, log = folder / "kamailio.cfg", folder / "kamailio.log"
-    file.write_text(
-        _configuration(
-            MY_ADDRESS=f"udp:{HOST}:{port}",
-            ECRF_URL=lost_url,
-            LAST_RESORT=f"sip:overflow@{HOST}:{psap.getsockname()[1]}",
-        )
-    )
+    file.write_text(_configuration(page, values))
     with log.open("wb") as output:
         process = subprocess.Popen(
             [executable, "-DD", "-E", "-f", file, "-Y", folder, "-w", folder],
@@ -65,11 +65,27 @@ def kamailio(folder, lost_url, psap):
             start_new_session=True,
         )
 
+    def check_running():
+        assert process.poll() is None, f"Kamailio ended:\n{log.read_text()}"
+
+    try:
+        yield check_running
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)  # a stuck worker does not heed SIGTERM
+        process.wait()
+
+
+@contextmanager
+def kamailio(folder, lost_url, psap):
+    """Yields `call(pidf, urn)`, which returns the INVITE as it arrives at the socket `psap`."""
+    port = free_port()
+
     def call(pidf, urn="urn:service:sos"):
         call_id = uuid.uuid4().hex
 
         def arrived():
-            assert process.poll() is None, f"Kamailio ended:\n{log.read_text()}"
+            check_running()
             caller.sendto(_invite(urn, pidf, call_id, caller.getsockname()[1]), (HOST, port))
             with suppress(TimeoutError):
                 while call_id not in (invite := psap.recv(65_535).decode()):
@@ -79,12 +95,14 @@ def kamailio(folder, lost_url, psap):
         with udp_socket() as caller:
             return wait_for(arrived, "the INVITE to reach the PSAP")
 
-    try:
+    with running_kamailio(
+        folder,
+        "docs/kamailio.md",
+        MY_ADDRESS=f"udp:{HOST}:{port}",
+        ECRF_URL=lost_url,
+        LAST_RESORT=f"sip:overflow@{HOST}:{psap.getsockname()[1]}",
+    ) as check_running:
         yield call
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)  # a stuck worker does not heed SIGTERM
-        process.wait()
 
 
 def _invite(urn, pidf, call_id, port):

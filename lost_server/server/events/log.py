@@ -1,4 +1,4 @@
-"""A worker's event log. It outlasts reloads, so that what is queued is not lost to one."""
+"""One process's event log. It outlasts reloads, so that what is queued is not lost to one."""
 
 import time
 
@@ -35,7 +35,7 @@ class EventLog:
             Recorder(snapshot.settings, self._emit) if settings.file or settings.services else None
         )
 
-    def take(self, snapshot: Snapshot, recorder: Recorder | None, index: Index) -> None:
+    def take(self, snapshot: Snapshot, recorder: Recorder | None) -> None:
         """Log as this snapshot says from now on. For the event loop."""
         settings = snapshot.settings.log
         if settings.file:
@@ -57,7 +57,10 @@ class EventLog:
             queue.close()
         self._metrics.log_destinations(bool(settings.file), len(settings.services))
         self._recorder = recorder
-        if recorder and index.digest != self._dataset:
+
+    def note_load(self, index: Index) -> None:
+        """Log the data in use, if it is new. For the event loop."""
+        if self._recorder and index.digest != self._dataset:
             self._dataset = index.digest
             counts = ", ".join(f"{n} {kind}" for kind, n in index.counts.items() if n)
             self._announce(f"Loaded dataset {index.digest}: {counts}.")

@@ -13,6 +13,7 @@ from contextlib import suppress
 from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
+from lost_server.server.processes.notifying import NotifyingWorkers, bind_sip
 from lost_server.server.processes.pool import Pool
 from lost_server.server.processes.worker import CHECK_SECONDS, Worker
 from lost_server.server.reloading.reloader import Reloader, Workers
@@ -65,12 +66,14 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
         raise _cannot_listen(settings, error) from None
 
     size = _usable_workers(settings.workers)
-    counts = Counts(size)
+    sip = bind_sip(snapshot.settings.sip.port, listening)
+    counts = Counts(size + 1)  # the last row is the notifier's
     workers: Workers
     if size == 1:
         workers = Worker(listening, snapshot, counts, 0)
     else:
         workers = Pool(listening, snapshot, counts, size)
+    workers = NotifyingWorkers(workers, sip, snapshot, counts, size)
     stopping = threading.Event()
     try:
         threading.Thread(target=reloader.watch, args=(workers, stopping), daemon=True).start()

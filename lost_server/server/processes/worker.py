@@ -33,7 +33,8 @@ class Worker:
         self._prepared: OpenSnapshot | None = None
         self._events = EventLog(self._metrics, announces=number == 0)
         first = OpenSnapshot(snapshot, self._metrics, self._events)
-        self._events.take(snapshot, first.recorder, first.index)
+        self._events.take(snapshot, first.recorder)
+        self._events.note_load(first.index)
         self._service = Service(first, self._metrics, leads=number == 0)
         self._listener = Listener(self._service, listening)
         self._unanswered_checks = 0  # counted, not timed: a suspended machine is not stuck
@@ -61,7 +62,8 @@ class Worker:
         async def swap() -> None:
             assert serving is not None
             self._service.swap(serving)
-            self._events.take(serving.snapshot, serving.recorder, serving.index)
+            self._events.take(serving.snapshot, serving.recorder)
+            self._events.note_load(serving.index)
             configure_logging(serving.settings.log.format)
 
         self._call(swap())

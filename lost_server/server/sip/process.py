@@ -1,0 +1,130 @@
+"""The notifier's process. It has low priority, and shares no interpreter lock with any call."""
+
+import asyncio
+import os
+import signal
+import socket
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from lost_server.model.errors import InputError
+from lost_server.server.events.log import EventLog
+from lost_server.server.http.tls import contexts
+from lost_server.server.logs import configure_logging, log
+from lost_server.server.metrics import Counts, Metrics
+from lost_server.server.reloading.snapshot import Snapshot
+from lost_server.server.sip.gaps import Gaps
+from lost_server.server.sip.notifier import Notifier
+from lost_server.server.sip.states import GAP_OVERLAP, Condition, News, Overload, Topic
+from lost_server.server.sip.transport import Transports
+
+_NICENESS = 10
+_LOOK_SECONDS = 0.25  # between two looks at the workers' counts
+_GATHER_SECONDS = 0.05  # a reload tells its snapshot and then its status, which are one change
+_FAREWELL_SECONDS = 1.0  # for subscribers to hear GoingDown, and again for Down
+
+
+def run(pipe: Connection, tcp: socket.socket, udp: socket.socket, counts: Counts, row: int) -> None:
+    """Until the supervisor closes the pipe, or dies."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # it must outlast the workers, to say so
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    _lower_priority()
+    try:
+        news: News = pipe.recv()
+    except (EOFError, OSError):
+        return
+
+    async def serve() -> None:
+        await _Process(Transports(tcp, udp), news, counts, row).serve(pipe)
+
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(serve())
+
+
+def _lower_priority() -> None:
+    if sys.platform == "win32":
+        import ctypes
+        from subprocess import BELOW_NORMAL_PRIORITY_CLASS
+
+        this_process = ctypes.c_void_p(-1)
+        ctypes.windll.kernel32.SetPriorityClass(this_process, BELOW_NORMAL_PRIORITY_CLASS)
+    else:
+        os.nice(_NICENESS)
+    if sys.platform == "linux":
+        with suppress(OSError):  # so that waking for a message does not interrupt a worker
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+class _Process:
+    def __init__(self, transports: Transports, news: News, counts: Counts, row: int) -> None:
+        self._transports, self._news, self._counts = transports, news, counts
+        self._loop = asyncio.get_running_loop()
+        metrics = Metrics(counts, row)
+        metrics.set_subscriptions(0)  # those of a notifier that died
+        self._log = EventLog(metrics, announces=False)
+        self._notifier = notifier = Notifier(
+            self._loop, transports, metrics, news.snapshot.settings
+        )
+        transports.notifier = notifier
+        self._gaps = Gaps(lambda documents: notifier.publish(Topic(GAP_OVERLAP), documents))
+        self._overload = Overload(counts.overloads())
+        self._applied: tuple[Snapshot | None, Condition] = None, Condition()
+        self._heard = asyncio.Event()
+        self._is_stopped = False
+
+    async def serve(self, pipe: Connection) -> None:
+        self._apply()
+        await self._transports.start()
+        threading.Thread(target=self._listen, args=(pipe,), daemon=True).start()
+        while not self._is_stopped:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._heard.wait(), _LOOK_SECONDS)
+                await asyncio.sleep(_GATHER_SECONDS)
+            self._heard.clear()
+            self._apply()
+        self._apply()
+        self._gaps.stop()
+        await self._farewell()
+        self._notifier.update(self._news.snapshot.settings, Condition(stopping=True, stopped=True))
+        self._notifier.terminate_all()
+        await self._farewell()
+        self._log.close()
+
+    def _listen(self, pipe: Connection) -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                self._news = pipe.recv()
+                self._loop.call_soon_threadsafe(self._heard.set)
+        self._is_stopped = True
+
+    def _apply(self) -> None:
+        snapshot, problem, stopping = self._news
+        limits = self._overload.limits(self._counts.overloads(), self._loop.time())
+        condition = Condition(problem, limits, stopping or self._is_stopped)
+        if snapshot is not self._applied[0]:
+            self._configure(snapshot)
+        elif condition == self._applied[1]:
+            return
+        self._applied = snapshot, condition
+        self._notifier.update(snapshot.settings, condition)
+
+    def _configure(self, snapshot: Snapshot) -> None:
+        settings, transports, events = snapshot.settings, self._transports, self._notifier.events
+        configure_logging(settings.log.format)
+        transports.settings = settings.server
+        transports.serving_tls, transports.asking_tls = contexts(snapshot)
+        events.name = settings.server.name
+        try:
+            events.recorder = self._log.recorder_for(snapshot)
+        except InputError as error:  # the workers could, a moment ago
+            log.error("The SIP notifier's events may not be logged. %s", error)
+        self._log.take(snapshot, events.recorder)
+        self._gaps.follow(snapshot.index_path, settings.routing.gap_area)
+
+    async def _farewell(self) -> None:
+        deadline = self._loop.time() + _FAREWELL_SECONDS
+        while not self._notifier.is_idle and self._loop.time() < deadline:
+            await asyncio.sleep(0.02)
