@@ -4,7 +4,7 @@ import re
 import socket
 from contextlib import suppress
 
-from tests.sip.messages import Sip, subscribe
+from tests.sip.messages import Sip, subscribe, within
 from tests.support.servers import PATIENCE, wait_for
 
 HOST = "127.0.0.1"
@@ -41,6 +41,11 @@ class Subscriber:
         while not (message := self.read()).status:
             self._early.append(message)  # a proxy may let a NOTIFY overtake the 200
         return message
+
+    def unsubscribe(self, accepted, event, **headers):
+        assert self.subscribe(event, Expires=0, **within(accepted) | headers).status == 200
+        last = self.notified(lambda notify: "active" not in notify["Subscription-State"])
+        assert last["Subscription-State"] == "terminated;reason=timeout"
 
     def notified(self, wanted=lambda notify: True):
         while not wanted(notify := self._early.pop(0) if self._early else self.read()):

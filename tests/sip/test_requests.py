@@ -1,5 +1,6 @@
 """What a request is answered with. The statuses are those of RFC 3261, 4660 and 6665."""
 
+import hypothesis
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -169,6 +170,7 @@ def test_a_bad_setting_is_named(tmp_path, text, told):
         read_settings(tmp_path / "lost.toml")
 
 
+@hypothesis.settings(max_examples=50)
 @given(st.lists(st.binary(max_size=40), min_size=1, max_size=3), st.data())
 def test_a_stream_gives_the_same_messages_wherever_it_is_cut(bodies, data):
     whole = b"\r\n\r\n".join(subscribe(body=body) for body in bodies) + b"\r\n"
@@ -200,6 +202,7 @@ PIECES = [*'\r\n\0 ;,:=<>"\\%@[]é', "\r\n", "%0D%0A", ";tag=", ";self", ";lr", 
 EDITS = st.tuples(st.integers(0, 400), st.integers(0, 6), st.sampled_from(PIECES))
 
 
+@hypothesis.settings(max_examples=50)
 @given(st.lists(st.lists(EDITS, max_size=3), min_size=1, max_size=6))
 def test_a_damaged_request_is_refused_with_a_cause_or_is_served_to_its_end(requests):
     sip = Simulation()

@@ -17,7 +17,7 @@ from tests.i3.events import events_in, logging_service, payload
 from tests.server.test_tls import AUTHORITY, STRANGER, client, secure_town
 from tests.server.towns import QUICK, WEST, boundary, box, configure, layer, put, uri
 from tests.server.traffic import children, is_running, needs_linux
-from tests.sip.messages import ELEMENT, GAPS, SERVICE, within
+from tests.sip.messages import ELEMENT, GAPS, SERVICE, Sip
 from tests.sip.subscriber import HOST, Subscriber, sip_port, wait_for_gaps
 from tests.support.kamailio import free_port, running_kamailio
 from tests.support.needs import program
@@ -58,10 +58,10 @@ def posted(server, kind):
 @contextmanager
 def sipp(folder, port, transport):
     """Yields it, with `.bodies()` of the notifications so far."""
-    log = folder / f"{transport}.log"
+    log, own_port = folder / f"{transport}.log", free_port()
     scenario = Path(__file__).with_name("subscribe.xml")
     command = [program("sipp", "sip-tester"), f"{HOST}:{port}", "-sf", scenario, "-t", transport]
-    command += ["-i", HOST, "-ci", HOST, "-mi", HOST, "-p", free_port(), "-m", 1, "-nostdin"]
+    command += ["-i", HOST, "-ci", HOST, "-mi", HOST, "-p", own_port, "-m", 1, "-nostdin"]
     command += ["-trace_logs", "-log_file", log]
     with subprocess.Popen(
         list(map(str, command)), cwd=folder, stdout=subprocess.DEVNULL
@@ -72,7 +72,7 @@ def sipp(folder, port, transport):
             lines = log.read_text().split("\n")[:-1] if log.exists() else []
             return [json.loads(line) for line in lines if line.strip()]
 
-        process.bodies = bodies
+        process.bodies, process.port = bodies, own_port
         try:
             yield process
         finally:
@@ -82,12 +82,20 @@ def sipp(folder, port, transport):
 def test_sipp_hears_of_a_change_which_is_logged_once(server, tmp_path):
     with sipp(tmp_path, server.sip, "u1") as udp, sipp(tmp_path, server.sip, "t1") as tcp:
         wait_for(lambda: len(udp.bodies()) > 1 and len(tcp.bodies()) > 1, "a repeated NOTIFY")
-        assert server.metric("lost_sip_subscriptions") >= 2
+        assert server.metric("lost_sip_subscriptions") == 2
         server.set_up('security_posture = "Orange"')
         for process in (udp, tcp):
             assert process.wait(PATIENCE) == 0
             postures = [body["securityPosture"]["posture"] for body in process.bodies()]
             assert (set(postures[:-1]), postures[-1]) == ({"Green"}, "Orange")
+    # Neither said goodbye. One's port now refuses connections, and the other's the dialog.
+    with socket.socket() as closed, socket.socket(type=socket.SOCK_DGRAM) as restarted:
+        closed.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        closed.bind((HOST, tcp.port))
+        restarted.bind((HOST, udp.port))
+        restarted.settimeout(PATIENCE)
+        restarted.sendto(Sip(restarted.recv(65_536)).answer(481), (HOST, server.sip))
+        wait_for(lambda: not server.metric("lost_sip_subscriptions"), "both to be dropped")
     (event,) = wait_for(lambda: posted(server, CHANGE))
     assert (event["elementId"], event["affectedServiceIdentifier"]) == (NAME, NAME)
     assert (event["newState"], event["newSecurityPosture"]) == ("Normal", "Orange")
@@ -96,7 +104,7 @@ def test_sipp_hears_of_a_change_which_is_logged_once(server, tmp_path):
 
 def test_a_server_that_is_said_to_be_down_goes_on_working(server):
     with Subscriber(server.sip, "TCP") as subscriber:
-        subscriber.subscribe(f"{SERVICE};min-rate=5")
+        accepted = subscriber.subscribe(f"{SERVICE};min-rate=5")
         server.set_up('service_state = "Down"', port=1)
         subscriber.notified(lambda notify: notify.state == "Down")
         assert subscriber.notified().state == "Down"
@@ -106,6 +114,7 @@ def test_a_server_that_is_said_to_be_down_goes_on_working(server):
         assert "Restart the server to apply sip.port." in server.log()
         server.set_up()
         subscriber.notified(lambda notify: notify.state == "Normal")
+        subscriber.unsubscribe(accepted, SERVICE)
 
 
 def test_a_subscription_through_kamailio(server, tmp_path):
@@ -127,9 +136,7 @@ def test_a_subscription_through_kamailio(server, tmp_path):
             assert (fault["gap"], fault["layers"]) == (True, ["urn:service:sos"])
             routes = ",".join(accepted.headers.get_all("Record-Route")).split(",")
             start = f"SUBSCRIBE {accepted['Contact'].strip('<>')} SIP/2.0"
-            dialog = within(accepted) | {"start": start, "Route": ",".join(routes[::-1])}
-            assert subscriber.subscribe(GAPS, Expires=0, **dialog).status == 200
-            assert subscriber.notified()["Subscription-State"] == "terminated;reason=timeout"
+            subscriber.unsubscribe(accepted, GAPS, start=start, Route=",".join(routes[::-1]))
 
 
 def test_a_subscriber_whose_connection_closed_is_reached_at_its_contact(server):
@@ -141,6 +148,7 @@ def test_a_subscriber_whose_connection_closed_is_reached_at_its_contact(server):
             first.socket.shutdown(socket.SHUT_WR)  # with its first NOTIFY unanswered
             with Subscriber(by="TCP", accepted=listening.accept()[0]) as second:
                 assert second.notified()["Call-ID"] == accepted["Call-ID"]
+                second.unsubscribe(accepted, ELEMENT)
 
 
 def test_a_stream_that_cannot_be_read_gets_the_cause_and_is_closed(server):
@@ -208,7 +216,7 @@ def test_the_state_follows_the_data_the_load_and_the_end(server):
 
 @needs_linux
 def test_tls_needs_a_certificate_and_the_notifier_is_replaced_but_never_left_behind(tmp_path):
-    with running(secure_town(tmp_path, "[sip]\nport = 0\n")) as server:
+    with running(secure_town(tmp_path, '[sip]\nport = 0\n[upstream]\nca = "pca.pem"\n')) as server:
         port = sip_port(server)
         for by in ("UDP", "TCP"):
             with Subscriber(port, by) as plain:
@@ -225,9 +233,16 @@ def test_tls_needs_a_certificate_and_the_notifier_is_replaced_but_never_left_beh
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
         wait_for(lambda: "is being replaced" in server.log())
-        with Subscriber(port, "TLS", client(AUTHORITY)) as subscriber:
-            accepted = subscriber.subscribe(ELEMENT)
-            assert accepted["Contact"] == f"<sips:state@{HOST}:{port}>"
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        AUTHORITY.issue_cert("esrp.example.org").configure_cert(context)
+        with context.wrap_socket(socket.create_server((HOST, 0)), server_side=True) as listening:
+            listening.settimeout(PATIENCE)
+            with Subscriber(port, "TLS", client(AUTHORITY)) as brief:
+                contact = f"<sips:esrp.example.org:{listening.getsockname()[1]}>"
+                accepted = brief.subscribe(ELEMENT, Contact=contact)
+                assert accepted["Contact"] == f"<sips:state@{HOST}:{port}>"
+            called_back = listening.accept()[0]
+        with Subscriber(by="TLS", accepted=called_back) as subscriber:
             assert subscriber.notified().state == "Normal"
             (second,) = children(server.process.pid, "spawn_main")
             server.process.kill()
