@@ -1,6 +1,7 @@
 """The gaps and overlaps of an index, against hand-drawn ones."""
 
 import json
+import math
 
 import pytest
 import shapely
@@ -9,7 +10,8 @@ from lxml import etree
 from lost_server.model.services import FIRE, PSAP
 from lost_server.model.times import parse_time
 from lost_server.server.sip.gaps import Gaps
-from lost_server.steward.check.served import served_faults
+from lost_server.steward.check.plane import Plane
+from lost_server.steward.check.served import _simplified, served_faults
 from tests.support.towns import NOW, Town, box
 
 LATER = "2036-01-01T00:00:00Z"
@@ -69,6 +71,15 @@ def test_the_threshold_and_the_date_decide_whether_a_sliver_is_told(index):
 
     assert slivers(NOW) == [uris("east", "middle")]
     assert slivers(parse_time(LATER)) == []
+
+
+def test_a_long_thin_gap_is_simplified_to_a_valid_polygon_along_it():
+    river = shapely.LineString([(x, 300 * math.sin(x / 100)) for x in range(0, 20_000, 5)])
+    plane = Plane(44)
+    shape = plane.from_degrees(_simplified(river.buffer(2), plane))
+    assert shape.is_valid
+    assert shapely.get_num_coordinates(shape) <= 200
+    assert shape.hausdorff_distance(river) < 600
 
 
 def test_a_fault_keeps_its_time_from_one_delivery_to_the_next():

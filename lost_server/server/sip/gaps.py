@@ -15,6 +15,7 @@ from lost_server.server.logs import log
 from lost_server.server.sip.states import as_json
 
 _FINDER = [sys.executable, "-P", "-m", "lost_server.steward.check.served"]
+_CHECK_SECONDS = 0.2
 _RETRY_SECONDS = 300
 
 
@@ -22,32 +23,33 @@ class Gaps:
     def __init__(self, publish: Callable[[list[str]], None]) -> None:
         self._publish = publish
         self._subject: tuple[Path, float] | None = None
-        self._task: asyncio.Task[None] | None = None
+        self._is_new = False
         self._since: dict[str, float] = {}  # when each fault takes effect
 
     def follow(self, index: Path, gap_area: float) -> None:
-        if (index, gap_area) != self._subject:
-            self._subject = index, gap_area
-            self.stop()
-            self._task = asyncio.create_task(self._follow(index, gap_area))
+        self._is_new |= (index, gap_area) != self._subject
+        self._subject = index, gap_area
 
-    def stop(self) -> None:
-        if self._task:
-            self._task.cancel()
+    async def run(self) -> None:
+        """Looks after each delivery, and at each planned change, which may mend a fault.
 
-    async def _follow(self, index: Path, gap_area: float) -> None:
-        """Looks again at each planned change of a boundary, which may mend a fault."""
+        A search is never cut short, or frequent deliveries could keep any from finishing.
+        """
+        due = math.inf
         while True:
+            await asyncio.sleep(_CHECK_SECONDS)
+            if self._subject is None or not (self._is_new or time.time() >= due):
+                continue
+            self._is_new = False
             try:
-                found = await _find(index, gap_area)
+                found = await _find(*self._subject)
             except (OSError, ValueError) as error:
                 log.error("Gaps and overlaps could not be sought, and will be again: %s.", error)
-                await asyncio.sleep(_RETRY_SECONDS)
-                continue
-            self._publish(self.documents(found["faults"], time.time()))
-            log.info("Gaps and overlaps for SIP subscribers: %d.", len(found["faults"]))
-            while time.time() < (due := found["next_change"] or math.inf):
-                await asyncio.sleep(min(due - time.time(), 60))  # the wall clock may be set
+                due = time.time() + _RETRY_SECONDS
+            else:
+                self._publish(self.documents(found["faults"], time.time()))
+                log.info("Gaps and overlaps for SIP subscribers: %d.", len(found["faults"]))
+                due = found["next_change"] or math.inf
 
     def documents(self, faults: list[dict[str, Any]], now: float) -> list[str]:
         """A fault that outlasts a delivery keeps its time, and so is not news."""

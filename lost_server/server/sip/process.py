@@ -78,6 +78,7 @@ class _Process:
     async def serve(self, pipe: Connection) -> None:
         self._apply()
         await self._transports.start()
+        searching = asyncio.create_task(self._gaps.run())
         threading.Thread(target=self._listen, args=(pipe,), daemon=True).start()
         while not self._is_stopped:
             with suppress(TimeoutError):
@@ -86,7 +87,7 @@ class _Process:
             self._heard.clear()
             self._apply()
         self._apply()
-        self._gaps.stop()
+        searching.cancel()
         await self._farewell()
         self._notifier.update(self._news.snapshot.settings, Condition(stopping=True, stopped=True))
         self._notifier.terminate_all()

@@ -204,10 +204,12 @@ class Subscription:
         def failed(error: OSError) -> None:
             if self._unanswered != branch:
                 return
-            if is_too_large and isinstance(error, ConnectionRefusedError):
+            is_refused = isinstance(error, ConnectionRefusedError)
+            if is_too_large and is_refused:
                 self._repeat(hop, datagram, _T1)  # as section 18.1.1 advises
             else:
                 cause = getattr(error, "verify_message", None) or error.strerror or "no answer"
+                cause = "it refuses the connection" if is_refused else cause
                 self.drop(f"{stream} cannot be reached by {stream.transport}: {cause}")
 
         if stream.transport == "UDP":

@@ -31,7 +31,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.routing import RoutingSettings
 from lost_server.steward.check.checks.boundaries import coverage, gaps, overlaps
 from lost_server.steward.check.lifetimes import alive
-from lost_server.steward.check.plane import TOLERANCE
+from lost_server.steward.check.plane import TOLERANCE, Plane
 from lost_server.steward.check.registry import Fault
 from lost_server.steward.check.survey import Scope, Survey
 from lost_server.wire.gml import write_shape
@@ -115,20 +115,38 @@ def _agencies(survey: Survey, fault: Fault) -> list[str]:
     return []
 
 
+def _simplified(exact: Any, plane: Plane) -> Any:
+    """In degrees. Ring by ring, since keeping the topology of a real shoreline takes minutes."""
+
+    def rounded(shape: Any) -> Any:
+        return shapely.transform(plane.to_degrees(shape), lambda xy: xy.round(7))
+
+    exact = shapely.normalize(exact)
+    rings = shapely.get_rings(exact)
+    for metres in (0, *2.0 ** np.arange(-2, 21)):
+        lines = shapely.simplify(rings, metres, preserve_topology=False)
+        lines = [lines[0], *lines[1:][shapely.length(rings[1:]) > 8 * metres]]  # less small holes
+        if shapely.get_num_coordinates(lines).sum() > _MOST_VERTICES:
+            continue
+        outlines = [line.coords for line in lines if len(line.coords) > 3]
+        shape = shapely.Polygon(outlines[0], outlines[1:]) if len(lines[0].coords) > 3 else None
+        if shape is None or not rounded(shape).is_valid:  # a thin one, which is widened
+            edges = shapely.buffer(lines, metres, quad_segs=1)
+            shape = shapely.union_all([shapely.make_valid(shape), *edges]).simplify(metres / 2)
+        shape = rounded(shape)
+        is_sound = shape.geom_type == "Polygon" and shape.is_valid and not shape.is_empty
+        if is_sound and shapely.get_num_coordinates(shape) <= _MOST_VERTICES:
+            return shape
+    return rounded(exact.envelope)
+
+
 def _gml(survey: Survey, exact: Any) -> str:
-    shape = exact = shapely.normalize(shapely.simplify(exact, 0))
-    for metres in 2.0 ** np.arange(-2, 17):
-        if shapely.get_num_coordinates(shape) <= _MOST_VERTICES:
-            break
-        # Simplifying keeps every hole, so small ones are filled.
-        holes = [ring for ring in exact.interiors if ring.length > 8 * metres]
-        shape = shapely.simplify(shapely.Polygon(exact.exterior, holes), metres)
-    shape = shapely.orient_polygons(survey.plane.to_degrees(shape))
+    shape = shapely.orient_polygons(_simplified(exact, survey.plane))
     return write_shape(Polygon(_ring(shape.exterior), tuple(map(_ring, shape.interiors))))
 
 
 def _ring(ring: Any) -> Ring:
-    return tuple((round(y, 7), round(x, 7)) for x, y in ring.coords)
+    return tuple((y, x) for x, y in ring.coords)
 
 
 if __name__ == "__main__":
