@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import in_process, over_http, scale
+from benchmarks import connections, deliveries, in_process, over_http, scale, straddling
 from benchmarks.figures import HEADING, Plan, write_chart
 
 BENCHMARKS = {
@@ -13,18 +13,24 @@ BENCHMARKS = {
     "geodetic": over_http.geodetic,
     "civic": over_http.civic,
     "imperfect": over_http.imperfect,
+    "straddling": straddling.straddling,
+    "connections": connections.connections,
     "postgis": over_http.postgis,
     "queries": in_process.civic_queries,
     "shapes": in_process.shapes_across_borders,
     "building": scale.building,
     "starting": scale.starting,
+    "replacing": deliveries.replacing,
     "texas": scale.texas,
+    "counties": deliveries.many_counties,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}; all but the last")
+    parser.add_argument(
+        "names", nargs="*", help=f"of {', '.join(BENCHMARKS)}")
+    )
     parser.add_argument("--tiny", action="store_true", help="only see that they run")
     parser.add_argument("--folder", type=Path, default=Path(".bench"), help="keeps the data")
     parser.add_argument("--chart", type=Path, help="write an SVG chart here")
@@ -41,7 +47,7 @@ def main() -> None:
 
     figures = []
     print(HEADING, flush=True)
-    for name in options.names or [name for name in BENCHMARKS if name != "texas"]:
+    for name in options.names or list(BENCHMARKS)[:-2]:
         for figure in BENCHMARKS[name](plan):
             figures.append(figure)
             print(figure.row(), flush=True)

@@ -94,10 +94,14 @@ def texas(plan: Plan) -> Iterator[Figure]:
 def _run(code: str, path: Path, plan: Plan) -> tuple[float, float]:
     """Seconds and peak GiB of a process of its own, with nothing built yet."""
     with tempfile.TemporaryDirectory(dir=plan.folder) as cache:
-        command = [sys.executable, "-c", _MEASURE, sys.executable, "-c", code, path]
-        start = time.perf_counter()
-        peak = subprocess.check_output(command, env=os.environ | {"LOST_SERVER_CACHE": cache})
-        return time.perf_counter() - start, int(peak) / 2**20
+        return measured([sys.executable, "-c", code, path], Path(cache))
+
+
+def measured(command: list[object], cache: Path) -> tuple[float, float]:
+    """Seconds and peak GiB."""
+    start, environment = time.perf_counter(), os.environ | {"LOST_SERVER_CACHE": str(cache)}
+    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], env=environment)
+    return time.perf_counter() - start, int(peak) / 2**20
 
 
 def _start(data: Path | str) -> float:

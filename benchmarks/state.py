@@ -5,6 +5,7 @@ a unit in a tower of 100 to 400. A quarter of the streets get their mail from an
 county. Four services have wavy boundaries that ignore the towns.
 """
 
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,9 @@ import shapely
 
 from lost_server.model.services import EMS, FIRE, POLICE, PSAP
 
+Frame = tuple[float, float, float, float]
+
+_OWNER = "example.org"
 _FRAME = (-96.0, 40.0, -89.0, 45.0)
 _SERVICES = {"Psap": (PSAP, 72), "Police": (POLICE, 300), "Fire": (FIRE, 800), "Ems": (EMS, 400)}
 _SYLLABLES = [c + v for c in "bcdfghklmnprstvw" for v in ("a", "er", "in", "o", "ul", "ash", "en")]
@@ -38,17 +42,85 @@ def make_state(folder: Path, addresses: int) -> State:
     return State(path, pd.read_parquet(asked))
 
 
+def make_county(folder: Path, number: int, addresses: int, edition: int = 0) -> Path:
+    """One of 300 that lie side by side, each with its own boundaries, and a road on each border.
+
+    Each edition has other address points and roads. From 100 on, it has other boundaries too.
+    """
+    path = folder / f"county-{addresses}-{number}-{edition}.gpkg"
+    if path.exists():
+        return path
+    draft, rng = path.with_suffix(".draft.gpkg"), np.random.default_rng(number)
+    draft.unlink(missing_ok=True)
+    frame, owner = _frame_of(number), f"county{number}.example.org"
+    for name, (urn, many) in _SERVICES.items():
+        cells = _patchwork(rng, max(many // 72, 2), 0.004, frame, 150 + max(edition - 99, 0) / 100)
+        _write_boundaries(draft, name, urn, cells, owner)
+    towns = max(addresses // 1500, 4)
+    names = _statewide_names(6 * addresses)
+    roads = _roads(rng, addresses // 5, towns, np.array([shapely.box(*frame)]), names, frame)
+    roads["A2"] = _county_name(number)
+    roads["code"] = roads.code.map(lambda code: str(int(code) - 40_000 + towns * number))
+    points = _points(rng, roads, addresses + 1).drop(index=edition).reset_index(drop=True)
+    chunk = _described(points, roads)
+    geometry = shapely.points(chunk.pop("x"), chunk.pop("y"))
+    _append(draft, "SiteStructureAddressPoint", chunk, geometry, owner)
+    fields, lines = _road_features(roads.drop(index=edition))
+    border, along = _border_roads(number, fields.iloc[0])
+    fields = pd.concat([fields, border], ignore_index=True)
+    _append(draft, "RoadCenterLine", fields, np.r_[lines, along], owner)
+    return draft.replace(path)
+
+
+def _frame_of(county: int) -> Frame:
+    row, column = divmod(county % 30, 6)
+    row, column = row + county // 30 // 4 * 5, column + county // 30 % 4 * 6
+    return -104 + column / 2, 36 + row / 2, -103.5 + column / 2, 36.5 + row / 2
+
+
+def _county_name(county: int) -> str:
+    return f"{_SYLLABLES[county // 100].title()}{_SYLLABLES[county % 100]} County"
+
+
+@cache
+def _statewide_names(count: int) -> np.ndarray:
+    drawn = np.random.default_rng(1).choice(_SYLLABLES, (count, 3)).tolist()
+    return np.array(["Main", *dict.fromkeys("".join(each).title() for each in drawn)], object)
+
+
+def _border_roads(county: int, like: pd.Series) -> tuple[pd.DataFrame, np.ndarray]:
+    """Ten blocks along each edge that it shares, with the neighbour on one side."""
+    own, rows, lines = shapely.box(*_frame_of(county)), [], []
+    for other in range(300):
+        edge = own & shapely.box(*_frame_of(other))
+        if other != county and edge.length:
+            ends = np.linspace(*sorted(edge.coords), 11)
+            left, right = map(_county_name, sorted((county, other)))
+            sides = {"St_Name": "County Line", "LSt_Name": "", "A2_L": left, "A2_R": right}
+            for block in range(10):
+                low = 10_000 + 100 * block
+                ranges = {"FromAddr_L": low + 1, "ToAddr_L": low + 99}
+                rows.append(dict(like) | sides | ranges | {"FromAddr_R": low, "ToAddr_R": low + 98})
+                lines.append(shapely.linestrings(ends[block : block + 2]))
+    return pd.DataFrame(rows), np.array(lines)
+
+
+def _write_boundaries(path: Path, name: str, urn: str, cells: np.ndarray, owner: str) -> None:
+    hosts = [f"{name.lower()}{number}.{owner}" for number in range(len(cells))]
+    fields = {"DsplayName": hosts, "ServiceURN": urn, "ServiceURI": [f"sip:{h}" for h in hosts]}
+    _append(path, f"{name}Polygon", pd.DataFrame(fields), cells, owner)
+
+
 def _write(path: Path, count: int) -> pd.DataFrame:
     rng = np.random.default_rng(911)
     cells = {}
     for name, (urn, many) in _SERVICES.items():
         cells[name] = _patchwork(rng, min(many, count // 200), 0.004 if count > 10_000 else 0.1)
-        hosts = [f"{name.lower()}{number}.example.org" for number in range(len(cells[name]))]
-        fields = {"DsplayName": hosts, "ServiceURN": urn, "ServiceURI": [f"sip:{h}" for h in hosts]}
-        _append(path, f"{name}Polygon", pd.DataFrame(fields), cells[name])
-    roads = _roads(rng, count // 5, max(count // 1500, 4), cells["Psap"])
+        _write_boundaries(path, name, urn, cells[name], _OWNER)
+    names = np.append("Main", _names(rng, max(count // 5 // 8, 50)))
+    roads = _roads(rng, count // 5, max(count // 1500, 4), cells["Psap"], names)
     for start in range(0, len(roads), _CHUNK):
-        _write_roads(path, roads.iloc[start : start + _CHUNK])
+        _append(path, "RoadCenterLine", *_road_features(roads.iloc[start : start + _CHUNK]))
     points = _points(rng, roads, count)
     for start in range(0, count, _CHUNK):
         chunk = _described(points.iloc[start : start + _CHUNK], roads)
@@ -65,14 +137,16 @@ def _write(path: Path, count: int) -> pd.DataFrame:
     return asked.assign(uri=uris)[inside.sum(axis=0) == 1]
 
 
-def _patchwork(rng: np.random.Generator, count: int, spacing: float) -> np.ndarray:
-    frame = shapely.box(*_FRAME)
-    seeds = shapely.multipoints(rng.uniform(_FRAME[:2], _FRAME[2:], (count, 2)))
+def _patchwork(
+    rng: np.random.Generator, count: int, spacing: float, box: Frame = _FRAME, waves: float = 150
+) -> np.ndarray:
+    frame = shapely.box(*box)
+    seeds = shapely.multipoints(rng.uniform(box[:2], box[2:], (count, 2)))
     edges = shapely.intersection(
         shapely.voronoi_polygons(seeds, 0, frame, True), frame.buffer(0.01)
     )
     lines = shapely.segmentize(shapely.union_all([edges, frame.exterior]), spacing)
-    wavy = shapely.transform(lines, lambda xy: xy + 0.002 * np.sin(xy[:, ::-1] * 150))
+    wavy = shapely.transform(lines, lambda xy: xy + 0.002 * np.sin(xy[:, ::-1] * waves))
     polygons = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.node(wavy))))
     shapely.prepare(polygons)
     return polygons
@@ -88,9 +162,15 @@ def _zipf(rng: np.random.Generator, kinds: int, count: int) -> np.ndarray:
     return rng.choice(kinds, count, p=weights / weights.sum())
 
 
-def _roads(rng: np.random.Generator, count: int, towns: int, counties: np.ndarray) -> pd.DataFrame:
+def _roads(
+    rng: np.random.Generator,
+    count: int,
+    towns: int,
+    counties: np.ndarray,
+    names: np.ndarray,
+    box: Frame = _FRAME,
+) -> pd.DataFrame:
     """One row a block. A town's streets lie side by side, in columns of 200."""
-    names = np.append("Main", _names(rng, max(count // 8, 50)))
     main = pd.DataFrame({"town": np.arange(towns), "name": 0, "kind": 0, "blocks": 12})
     others = {
         "town": _zipf(rng, towns, count),
@@ -104,7 +184,8 @@ def _roads(rng: np.random.Generator, count: int, towns: int, counties: np.ndarra
     roads = streets.loc[streets.index.repeat(streets.blocks)].head(count)
     block, roads = roads.groupby(level=0).cumcount().to_numpy(), roads.reset_index(drop=True)
 
-    centres = rng.uniform(np.add(_FRAME[:2], 0.1), np.subtract(_FRAME[2:], (2, 0.3)), (towns, 2))
+    near, far = (0.1, (2, 0.3)) if box == _FRAME else (0.01, (0.12, 0.18))
+    centres = rng.uniform(np.add(box[:2], near), np.subtract(box[2:], far), (towns, 2))
     county = shapely.intersects_xy(counties[:, None], *centres.T).argmax(axis=0)
     town, (column, row) = roads.town.to_numpy(), np.divmod(roads.place.to_numpy(), 200)
     counted, town_names = _names(rng, len(counties)) + " County", _names(rng, towns)
@@ -115,7 +196,7 @@ def _roads(rng: np.random.Generator, count: int, towns: int, counties: np.ndarra
             "x": centres[town, 0] + (column % 60 * 20 + block) * _BLOCK,
             "y": centres[town, 1] + (row + column // 60 / 8) * _BETWEEN_STREETS,
             "low": 100 * block + 100,
-            "St_Name": pd.Categorical.from_codes(roads.name, names),
+            "St_Name": pd.Categorical(names[roads.name]),
             "St_PosTyp": pd.Categorical.from_codes(roads.kind, list(_TYPES)),
             "A2": pd.Categorical.from_codes(county[town], counted),
             "A3": pd.Categorical.from_codes(town, town_names),
@@ -146,7 +227,7 @@ def _described(points: pd.DataFrame, roads: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(fields | _street(road) | _place(road, "Post_Comm", "Post_Code"))
 
 
-def _write_roads(path: Path, roads: pd.DataFrame) -> None:
+def _road_features(roads: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     fields = _street(roads)
     for side, first, parity in (("L", 1, "O"), ("R", 0, "E")):
         low = (roads.low + first).astype("int32")
@@ -156,7 +237,7 @@ def _write_roads(path: Path, roads: pd.DataFrame) -> None:
         }
     x = roads.x.to_numpy()[:, None] + np.linspace(0, _BLOCK, 4)
     y = roads.y.to_numpy()[:, None] + np.array([0, 2e-5, -2e-5, 0])
-    _append(path, "RoadCenterLine", pd.DataFrame(fields), shapely.linestrings(x, y))
+    return pd.DataFrame(fields), shapely.linestrings(x, y)
 
 
 def _street(roads: pd.DataFrame) -> dict[str, object]:
@@ -169,11 +250,13 @@ def _place(roads: pd.DataFrame, community: str, code: str) -> dict[str, object]:
     return place | {community: roads.office, code: roads.code, "MSAGComm": roads.A3.map(str.upper)}
 
 
-def _append(path: Path, layer: str, fields: pd.DataFrame, geometry: np.ndarray) -> None:
-    ids = f"urn:emergency:uid:gis:{layer[:4]}:" + fields.index.astype(str) + ":example.org"
+def _append(
+    path: Path, layer: str, fields: pd.DataFrame, geometry: np.ndarray, owner: str = _OWNER
+) -> None:
+    ids = f"urn:emergency:uid:gis:{layer[:4]}:" + fields.index.astype(str) + f":{owner}"
     updated = pd.Timestamp("2026-01-05T08:00Z")
     fields = fields.astype(dict.fromkeys(fields.select_dtypes("category"), str))
-    fields = fields.assign(NGUID=ids, DiscrpAgID="example.org", DateUpdate=updated)
+    fields = fields.assign(NGUID=ids, DiscrpAgID=owner, DateUpdate=updated)
     frame = gpd.GeoDataFrame(fields, geometry=geometry, crs=4326)
     appending = fields.index[0] > 0
     options = {} if appending else {"SPATIAL_INDEX": "NO"}

@@ -75,6 +75,7 @@ class DeliveredTable:
     transformation: str = ""
     count: int = 0
     path: Path | None = None
+    several_services: bool = False  # each polygon names an agency for each of them
     published: bool = False  # `publish` wrote it
     error: str = ""  # why it could not be read; only `inspect` goes on after that
     issues: list[Issue] = field(default_factory=list)

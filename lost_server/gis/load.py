@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lost_server.gis.aggregation import reconcile
+from lost_server.gis.aggregation.parts import Part
+from lost_server.gis.aggregation.reconciling import reconcile
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.cleaning.conversion import convert
 from lost_server.gis.cleaning.projection import WGS84
@@ -51,34 +52,43 @@ def load_plans(
 ) -> Delivery:
     """With `tolerant`, a layer that cannot be read has its `error` set, and the load goes on."""
     parts: list[Records] = []
-    landmarks: set[str] = set()
-    # A point that only a landmark table names must be known as a landmark when it is read.
-    for plan in sorted(plans, key=lambda plan: plan.table.kind != "landmarks"):
-        if plan.model and (plan.model.kind != "unused" or (audit and plan.model.columns)):
-            try:
-                found = convert(plan, plan.model, agencies, landmarks, progress, audit)
-                if found:
-                    note_unread(plan, found[0], progress)
-                parts += found
-            except InputError as error:
-                if not tolerant:
-                    raise
-                plan.table.error, plan.table.count, plan.table.issues = str(error), 0, []
-                continue
-            if plan.model.kind == "landmarks":
-                landmarks.update(parts[-1]["SSAP_NGUID"].tolist())
-            pa.default_memory_pool().release_unused()
+    for plan in plans:
+        try:
+            parts += read_plan(plan, agencies, progress, audit)
+        except InputError as error:
+            if not tolerant:
+                raise
+            plan.table.error, plan.table.count, plan.table.issues = str(error), 0, []
     progress("Merging the layers")
-    reconcile(parts)
+    of_agencies = reconcile([Part(records) for records in parts], agencies)
     tables = [plan.table for plan in plans]
-    summary = [_summary(table, [p for p in parts if p.table is table]) for table in tables]
+    summary = [summary_of(table, [p for p in parts if p.table is table]) for table in tables]
     origins = {id(table): at for at, table in enumerate(tables)} if audit else None
     frames = {
-        kind: _frame(kind, [part for part in parts if part.kind == kind], origins)
+        kind: frame_of(kind, [part for part in parts if part.kind == kind], origins)
         for kind in (*FIELDS, "zones")
     }
     pa.default_memory_pool().release_unused()
-    return Delivery(Layers(**frames, summary=summary + agencies.summary()), tables)
+    return Delivery(Layers(**frames, summary=summary + of_agencies), tables)
+
+
+def read_plan(
+    plan: Plan, agencies: Agencies, progress: Progress, audit: bool = False
+) -> list[Records]:
+    """One layer's records, before they are reconciled with any other's."""
+    if not plan.model or (plan.model.kind == "unused" and not (audit and plan.model.columns)):
+        return []
+    found = convert(plan, plan.model, agencies, progress, audit)
+    if found:
+        note_unread(plan, found[0], progress)
+    pa.default_memory_pool().release_unused()
+    return found
+
+
+def check_some_use(plans: Sequence[Plan]) -> None:
+    if plans and not any(plan.model for plan in plans):
+        reasons = "".join(f"\n  {p.layer.title}: {p.table.notes[0]}" for p in plans[:20])
+        raise InputError(f"No layer can be used.{reasons}")
 
 
 def _load(settings: Settings, progress: Progress, audit: bool) -> Delivery:
@@ -86,13 +96,11 @@ def _load(settings: Settings, progress: Progress, audit: bool) -> Delivery:
     with ExitStack() as stack:
         progress("Looking for layers")
         plans = make_plans(settings, stack)
-        if plans and not any(plan.model for plan in plans):
-            reasons = "".join(f"\n  {p.layer.title}: {p.table.notes[0]}" for p in plans[:20])
-            raise InputError(f"No layer can be used.{reasons}")
+        check_some_use(plans)
         return load_plans(plans, agencies, progress, audit)
 
 
-def _frame(kind: str, parts: list[Records], origins: dict[int, int] | None) -> pd.DataFrame:
+def frame_of(kind: str, parts: list[Records], origins: dict[int, int] | None) -> pd.DataFrame:
     """Takes the columns out of the parts as it goes, so that none is held twice."""
     rows = [None if part.kept.all() else np.flatnonzero(part.kept) for part in parts]
 
@@ -131,7 +139,7 @@ def _frame(kind: str, parts: list[Records], origins: dict[int, int] | None) -> p
     )
 
 
-def _summary(table: DeliveredTable, parts: list[Records]) -> LayerSummary:
+def summary_of(table: DeliveredTable, parts: list[Records]) -> LayerSummary:
     loaded = np.zeros(table.count, bool)
     for part in parts:
         loaded |= part.kept

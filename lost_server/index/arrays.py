@@ -1,33 +1,51 @@
-"""One file of named arrays, written once and then memory-mapped by every process that reads it."""
+"""A file of named arrays, written once and then memory-mapped by every process that reads it.
 
+The arrays come first. Then comes their table of contents as JSON, its length, and a mark. Kept
+deliveries are such files too, so this layout must stay readable: see docs/deliveries.md.
+"""
+
+import hashlib
 import json
 import mmap
 import os
-from collections.abc import Iterable, Sequence
+import secrets
+import struct
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-DATA = "arrays.bin"
-CONTENTS = "arrays.json"
-SIZES = "sizes.json"
 _ALIGNMENT = 64
+_MARK = b"LOSTARR1"
+_END = struct.Struct("<QQI8s")  # the length of the contents, the file's time, a CRC-32, the mark
+
+# A map holds a descriptor, and a state has a thousand files, so routers share their maps.
+_maps: WeakValueDictionary[tuple[object, ...], mmap.mmap] = WeakValueDictionary()
 
 
 class ArrayWriter:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._file: BinaryIO = (folder / DATA).open("wb")
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._checksum = 0
+        self._digest: hashlib._Hash | None = None
         self._contents: dict[str, tuple[int, str, tuple[int, ...]]] = {}
 
     def array(self, name: str, array: Array) -> None:
-        self._file.write(bytes(-self._file.tell() % _ALIGNMENT))
+        self._write(bytes(-self._file.tell() % _ALIGNMENT))
         self._contents[name] = (self._file.tell(), array.dtype.str, array.shape)
-        self._file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        self._write(content := bytes_of(array))
+        if self._digest:
+            self._digest.update(f"{array.dtype.str}{array.shape}".encode())
+            self._digest.update(content)
 
     def json(self, name: str, value: object) -> None:
         self.array(name, np.frombuffer(json.dumps(value).encode(), np.uint8))
@@ -44,26 +62,82 @@ class ArrayWriter:
     def blobs(self, name: str, blobs: Sequence[bytes]) -> None:
         self.runs(name, starts_of(map(len, blobs)), np.frombuffer(b"".join(blobs), np.uint8))
 
-    def close(self) -> None:
-        self._file.flush()
-        os.fsync(self._file.fileno())  # a power cut must not leave a whole-looking index of zeros
-        self._file.close()
-        (self.folder / CONTENTS).write_text(json.dumps(self._contents), encoding="utf-8")
-        sizes = {file.name: file.stat().st_size for file in self.folder.iterdir()}
-        (self.folder / SIZES).write_text(json.dumps(sizes), encoding="utf-8")
+    def begin_digest(self) -> None:
+        self._digest = hashlib.sha256()
+
+    def digest(self) -> str:
+        """Of the arrays since `begin_digest`."""
+        digest, self._digest = self._digest, None
+        assert digest
+        return digest.hexdigest()[:32]
+
+    def finish(self) -> None:
+        contents = json.dumps(self._contents).encode()
+        self._write(contents)
+        # In the past, so that any later write changes it, and even, as FAT would make it.
+        stamp = (int(time.time()) - 2) & ~1
+        self._file.write(_END.pack(len(contents), stamp, self._checksum, _MARK))
+
+    def _write(self, content: bytes | memoryview) -> None:
+        self._checksum = zlib.crc32(content, self._checksum)
+        self._file.write(content)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[ArrayWriter]:
+    """The file appears whole, or not at all."""
+    with _drafting(path) as file:
+        out = ArrayWriter(file)
+        yield out
+        out.finish()
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[BinaryIO]:
+    draft = path.with_name(f"draft-{secrets.token_hex(6)}")
+    try:
+        with draft.open("w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())  # a power cut must not leave a whole-looking file of zeros
+            stamp = _ending(file)[1]
+        os.utime(draft, (stamp, stamp))
+        try:
+            draft.replace(path)
+        except PermissionError:  # Windows, where another process wrote it first and has it open
+            if not is_whole(path):
+                raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _ending(file: BinaryIO) -> tuple[int, int, int, bytes]:
+    file.seek(-_END.size, os.SEEK_END)
+    return _END.unpack(file.read(_END.size))
+
+
+def is_whole(path: Path, thorough: bool = False) -> bool:
+    """Only a file that was written to since it was made is read through, unless `thorough`."""
+    try:
+        with path.open("rb") as file:
+            _, stamp, _, mark = _ending(file)
+            is_untouched = os.fstat(file.fileno()).st_mtime == stamp
+        if mark != _MARK or ((thorough or not is_untouched) and not ArrayReader(path).is_sound()):
+            return False
+    except (OSError, ValueError):
+        return False
+    if not is_untouched:
+        with suppress(OSError):
+            os.utime(path, (stamp, stamp))
+    return True
+
+
+def bytes_of(array: Array) -> memoryview:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
 def starts_of(lengths: Iterable[int]) -> Array:
     return np.cumsum([0, *lengths], dtype=np.int64)
-
-
-def is_whole(folder: Path) -> bool:
-    """Cleaners of cache folders remove files one by one, and disks fill."""
-    try:
-        sizes = json.loads((folder / SIZES).read_bytes())
-        return all((folder / name).stat().st_size == size for name, size in sizes.items())
-    except (OSError, ValueError):
-        return False
 
 
 class Runs:
@@ -87,11 +161,17 @@ def scalars(array: Array) -> Any:
 
 
 class ArrayReader:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._contents = json.loads((folder / CONTENTS).read_bytes())
-        with (folder / DATA).open("rb") as file:
-            self._memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    """It goes on working if its file is deleted."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            self._identity = _identity(os.fstat(file.fileno()))
+            key = (self._identity, None if self._identity[1] else path)  # some shares give no inode
+            memory = _maps.get(key)
+            if memory is None:
+                memory = _maps[key] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        self._memory = memory
 
     def __contains__(self, name: str) -> bool:
         return name in self._contents
@@ -106,5 +186,38 @@ class ArrayReader:
     def json(self, name: str) -> Any:
         return json.loads(self.array(name).tobytes())
 
+    def lines(self, name: str) -> list[str]:
+        """Texts that each end in a line feed."""
+        return str(self.array(name).data, "utf-8").split("\n")[:-1]
+
     def runs(self, name: str) -> Runs:
         return Runs(self.array(f"{name}.starts"), self.array(name))
+
+    def is_untouched(self) -> bool:
+        """Whether its file is still there as it was opened."""
+        try:
+            return _identity(self.path.stat()) == self._identity
+        except OSError:
+            return False
+
+    def is_sound(self) -> bool:
+        """Whether what is mapped is what was written. It reads it all."""
+        memory = self._memory
+        # To read past the end of a file that was cut short would kill the process.
+        if memory.size() != len(memory) or len(memory) < _END.size:
+            return False
+        *_, checksum, mark = _END.unpack(memory[-_END.size :])
+        return bool(mark == _MARK and zlib.crc32(memoryview(memory)[: -_END.size]) == checksum)
+
+    def save(self, path: Path) -> None:
+        with _drafting(path) as file:
+            file.write(self._memory)
+
+    @cached_property
+    def _contents(self) -> dict[str, tuple[int, str, list[int]]]:
+        length = _END.unpack(self._memory[-_END.size :])[0]
+        return json.loads(self._memory[-_END.size - length : -_END.size])  # type: ignore[no-any-return]
+
+
+def _identity(status: os.stat_result) -> tuple[int, int, int, int]:
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns

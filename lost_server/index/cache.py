@@ -8,30 +8,31 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
-from lost_server.index.arrays import is_whole
-from lost_server.index.claims import remove_unclaimed
-from lost_server.index.fingerprint import Fingerprints, source_stamp
-from lost_server.index.store import Index
+from lost_server.index.arrays import ArrayReader
+from lost_server.index.deliveries import Built, Delivered, Offer, Refusal
+from lost_server.index.fingerprint import Fingerprints, digest_of
+from lost_server.index.pruning import prune
+from lost_server.index.store import MERGED, Index, is_whole_index
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
-
-__all__ = ["build_index", "cache_folder", "open_index", "source_stamp"]
+from lost_server.settings.inputs import Input, find_inputs
 
 Progress = Callable[[str], None]
 
-_KEEP = 4  # indexes, besides those that are open or were used a moment ago
-_A_MOMENT = 120
-_ABANDONED_AFTER = 6 * 3600  # seconds; a killed build leaves its folder behind
 _EXIT_SECONDS = 30
 _BUILDER = [sys.executable, "-P", "-m", "lost_server.index.build"]
 _WINDOWS_CRASHES = 0xC0000000  # and the statuses above it
+
+
+class _EndedEarly(InputError):
+    source = ""  # the id of the one that it was reading
 
 
 def cache_folder() -> Path:
@@ -45,10 +46,50 @@ def open_index(settings: Settings, progress: Progress | None = None) -> Index:
 
 def build_index(settings: Settings, progress: Progress | None = None) -> Path:
     """The folder of the index of these sources as they are now. Raises InputError."""
+    return take_deliveries(settings, None, (), progress).path
+
+
+def take_deliveries(
+    settings: Settings,
+    before: list[Delivered] | None,
+    busy: Container[str] = (),
+    progress: Progress | None = None,
+) -> Built:
+    """An index of each source as it is now, or else as it was `before`. Raises InputError.
+
+    With nothing `before`, none is judged, and one that cannot be read is an error.
+    """
+    with _cache() as indexes:
+        fingerprints = Fingerprints(indexes.parent / "digests.json")
+        offers = list(_offers(settings, fingerprints, busy, before is None, progress))
+        # A file that is being replaced may be gone for a moment.
+        away = {d.id: d for d in before or () if d.id in busy}
+        for each in (away[id] for id in away.keys() - {offer.id for offer in offers}):
+            offers.append(Offer(each.id, each.name, "", {}, (), [], False, is_busy=True))
+        code = fingerprints.of_code()
+        fingerprints.save()
+        if before is None and (problem := next((o.problem for o in offers if o.problem), "")):
+            raise InputError(problem)
+        built = _found(indexes, offers, code, before)
+        while built is None:
+            try:
+                built = _build(settings, indexes, offers, code, before, progress)
+            except _EndedEarly as ending:  # a file that crashes the reader must not stop the rest
+                at = [n for n, o in enumerate(offers) if o.id == ending.source and not o.problem]
+                if before is None or not at:
+                    raise
+                offers[at[0]] = offers[at[0]]._replace(problem=str(ending))
+        with suppress(OSError):
+            os.utime(built.path)
+        return built
+
+
+@contextmanager
+def _cache() -> Iterator[Path]:
     cache = cache_folder() / "indexes"
     try:
         cache.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return _find_or_build(settings, cache, progress)
+        yield cache
     except OSError as error:
         if error.filename and not Path(error.filename).is_relative_to(cache.parent):
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
@@ -58,51 +99,72 @@ def build_index(settings: Settings, progress: Progress | None = None) -> Path:
         ) from None
 
 
-def _find_or_build(settings: Settings, cache: Path, progress: Progress | None) -> Path:
-    stamp = source_stamp(settings)
-    databases = _database_digests(settings, progress)
-    fingerprints = Fingerprints(cache.parent / "digests.json")
-    digest = fingerprints.of_data(settings, databases)
-    folder = cache / f"{digest}-{fingerprints.of_code()[:12]}"
-    fingerprints.save()
-    if is_whole(folder):
-        with suppress(OSError):
-            os.utime(folder)
-        return folder
-    if folder.exists() and not is_whole(folder):
-        shutil.rmtree(folder, ignore_errors=True)
-    _prune(cache)
+def _offers(
+    settings: Settings,
+    fingerprints: Fingerprints,
+    busy: Container[str],
+    is_strict: bool,
+    progress: Progress | None,
+) -> Iterator[Offer]:
+    inputs = find_inputs(settings)
+    has_urls = any(source.url for source in settings.source)
+    looks = iter(_run_builder({"is_strict": is_strict}, settings, progress) if has_urls else ())
+    names: list[str] = []
+    for each in inputs:
+        content = ""
+        if not each.id:
+            name, content, problem = next(looks)
+            names.append(name)
+            name += f" ({names.count(name)})" if names.count(name) > 1 else ""
+            each = Input(name, name, each.entries, problem=problem)
+        offer = fingerprints.offer(each, settings, each.id in busy, content)
+        yield offer._replace(files={**offer.files, "": content}) if content else offer
+
+
+def _found(
+    indexes: Path, offers: list[Offer], code: str, before: list[Delivered] | None
+) -> Built | None:
+    """The index of just these offers, if there is one and it needs no judging."""
+    folder = indexes / f"{digest_of([offer.digest for offer in offers])}-{code}"
+    if any(offer.problem or offer.is_busy for offer in offers) or not is_whole_index(folder):
+        return None
+    names = ArrayReader(folder / MERGED).json("about")["deliveries"]
+    if before is not None and [(d.id, d.path.name) for d in before] != [
+        (offer.id, name) for offer, name in zip(offers, names, strict=True)
+    ]:
+        return None
+    loaded = [each.loaded for each in before] if before else [time.time()] * len(offers)
+    rows = zip(offers, names, loaded, strict=True)
+    return Built(folder, [Delivered(*o[:4], folder / name, at) for o, name, at in rows], [])
+
+
+def _build(
+    settings: Settings,
+    indexes: Path,
+    offers: list[Offer],
+    code: str,
+    before: list[Delivered] | None,
+    progress: Progress | None,
+) -> Built:
+    prune(indexes)
     # Not mkdtemp, which on Windows tries name after name in a folder that it may not write.
-    draft = cache / f"draft-{secrets.token_hex(6)}"
+    draft = indexes / f"draft-{secrets.token_hex(6)}"
     draft.mkdir(mode=0o700)
     try:
-        _run_builder({"folder": str(draft), "digest": digest}, settings, progress)
-        if (source_stamp(settings), _database_digests(settings, progress)) != (stamp, databases):
-            raise InputError(
-                "The data changed while it was being read. Try again once it is whole."
-            )
-        try:
-            draft.rename(folder)
-        except OSError:
-            if not is_whole(folder):  # else another process built it first
-                raise
+        job = {"folder": draft, "code": code, "offers": offers, "before": before}
+        path, delivered, refusals = _run_builder(job, settings, progress)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    return folder
+    served = [each._replace(path=Path(each.path)) for each in map(Delivered._make, delivered)]
+    return Built(Path(path), served, [Refusal(*each) for each in refusals])
 
 
-def _database_digests(settings: Settings, progress: Progress | None) -> list[str]:
-    if not any(source.url for source in settings.source):
-        return []
-    digests: list[str] = _run_builder({}, settings, progress)
-    return digests
-
-
-def _run_builder(job: dict[str, str], settings: Settings, progress: Progress | None) -> Any:
+def _run_builder(job: dict[str, object], settings: Settings, progress: Progress | None) -> Any:
     """Do the job in a process of its own, which returns all its memory when it ends."""
     # The settings go through a pipe because they may hold a password.
-    order = {**job, "settings": settings.model_dump(mode="json", include={"source", "routing"})}
-    step = ""
+    wanted: Any = {"source": True, "routing": True, "server": {"reload"}}
+    order = {**job, "settings": settings.model_dump(mode="json", include=wanted)}
+    step = source = ""
     with subprocess.Popen(
         _BUILDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
     ) as builder:
@@ -110,7 +172,7 @@ def _run_builder(job: dict[str, str], settings: Settings, progress: Progress | N
         assert builder.stdout
         try:
             with suppress(OSError):  # it has ended: EPIPE, or on Windows EINVAL
-                print(json.dumps(order), file=builder.stdin, flush=True)
+                print(json.dumps(order, default=str), file=builder.stdin, flush=True)
             for line in builder.stdout:
                 if not line.endswith("\n"):
                     break
@@ -119,6 +181,9 @@ def _run_builder(job: dict[str, str], settings: Settings, progress: Progress | N
                     return content
                 if kind == "error":
                     raise InputError(content)
+                if kind == "source":
+                    source = content
+                    continue
                 step = content
                 if progress:
                     progress(content)
@@ -130,7 +195,9 @@ def _run_builder(job: dict[str, str], settings: Settings, progress: Progress | N
             builder.kill()
             with suppress(OSError):
                 builder.stdin.close()
-    raise InputError(_early_end(status, step))
+    ending = _EndedEarly(_early_end(status, step))
+    ending.source = source
+    raise ending
 
 
 def _early_end(status: int | None, step: str) -> str:
@@ -149,15 +216,3 @@ def _early_end(status: int | None, step: str) -> str:
             advice = "The machine may be out of memory." if name == "SIGKILL" else "Try again."
     where = f' at the step "{step}"' if step else ""
     return f"The process that builds the index {how}{where}. {advice}"
-
-
-def _prune(cache: Path) -> None:
-    ages = {}
-    for folder in cache.iterdir():
-        with suppress(FileNotFoundError):
-            ages[folder] = time.time() - folder.stat().st_mtime
-    drafts = {folder for folder in ages if folder.name.startswith("draft-")}
-    old = sorted(ages.keys() - drafts, key=ages.__getitem__)[_KEEP:]
-    for folder in (*old, *drafts):
-        if ages[folder] > (_ABANDONED_AFTER if folder in drafts else _A_MOMENT):
-            remove_unclaimed(folder)

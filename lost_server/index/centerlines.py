@@ -1,11 +1,13 @@
 """Road geometry, and the place beside a road where an address in its range stands."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lost_server.index.arrays import Array
 from lost_server.index.earth import metres_per_degree
+from lost_server.index.segments import Segments
 
 # Far enough to clear a boundary drawn along the road, near enough to stay on the parcel.
 STEP_METRES = 10.0
@@ -52,3 +54,48 @@ class Centerlines(NamedTuple):
         fraction = (along[best] + part[best] * lengths[best]) / max(along[-1], 1e-9)
         side = LEFT if dy[best] * x[best] > dx[best] * y[best] else RIGHT
         return float(metres[best]), float(fraction), side
+
+
+class Roads:
+    """The centerlines of all segments, by the roads' numbers in the whole."""
+
+    def __init__(self, roads: Segments) -> None:
+        self._roads = roads
+        self._parts = [
+            Centerlines(*(file.array(f"roads.{field}") for field in Centerlines._fields))
+            for file in roads.files
+        ]
+
+    def beside(self, road: Any, fraction: Any, side: Any) -> tuple[Any, Any]:
+        """As `Centerlines.beside`. With an array of roads, the others are arrays as long."""
+        if not isinstance(road, np.ndarray):
+            segment, own = self._roads.find(road)
+            return self._parts[segment].beside(own, fraction, side)
+        x, y = np.empty((2, len(road)))
+        segments = np.searchsorted(self._roads.ends, road, "right")
+        for segment in np.unique(segments).tolist():
+            at = np.flatnonzero(segments == segment)
+            owns = road[at] - self._roads.starts[segment]
+            x[at], y[at] = self._parts[segment].beside(owns, fraction[at], side[at])
+        return x, y
+
+    def lines(self, road: int) -> list[Array]:
+        segment, own = self._roads.find(road)
+        return self._parts[segment].lines(own)
+
+    def project(self, road: int, longitude: float, latitude: float) -> tuple[float, float, int]:
+        segment, own = self._roads.find(road)
+        return self._parts[segment].project(own, longitude, latitude)
+
+    # These three are copies of the whole, and so not for a server.
+    @cached_property
+    def x(self) -> Array:
+        return np.concatenate([part.x for part in self._parts])
+
+    @cached_property
+    def y(self) -> Array:
+        return np.concatenate([part.y for part in self._parts])
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in self._parts)]))

@@ -1,25 +1,35 @@
-"""Names the content of a data set, reading a file only when its size or time has changed."""
+"""Names the content of each source, reading a file only when its size or time has changed."""
 
 import hashlib
 import json
 import os
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from lost_server.index.deliveries import Offer, Stamp
 from lost_server.settings.document import Settings
-from lost_server.settings.sources import input_files, is_never_read
+from lost_server.settings.inputs import Input, find_inputs, why_unread
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _BUILDING_PACKAGES = ("address", "gis", "index", "model", "settings")
 _CLOCK_TICK = 2.0  # seconds; a file written twice within one may show the same time
+_PLACE = {"path", "url", "token_env", "profile"}
 
-Stamp = tuple[tuple[str, int, int, int], ...]
+
+def source_stamps(settings: Settings) -> dict[str, Stamp]:
+    """By source. One changes when any of its files does. It reads none of them."""
+    inputs = (each for each in find_inputs(settings) if each.id)
+    return {each.id: stamp_of(_files(each, settings)) for each in inputs}
 
 
-def source_stamp(settings: Settings) -> Stamp:
-    """Changes when any source file does. It reads none of them."""
-    return tuple(_stamp(file) for files in _files(settings) for file in files)
+def stamp_of(files: Iterable[Path]) -> Stamp:
+    return tuple(map(_stamp, files))
+
+
+def digest_of(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
 
 
 class Fingerprints:
@@ -30,16 +40,29 @@ class Fingerprints:
         with suppress(OSError, ValueError):
             self._known = json.loads(memory.read_bytes())
 
-    def of_data(self, settings: Settings, databases: list[str]) -> str:
-        """The same on every machine that has the same files and source settings."""
-        place = {"path", "url", "token_env"}
-        sources = [source.model_dump(mode="json", exclude=place) for source in settings.source]
-        files = [[(file.name, self._of_file(file)) for file in each] for each in _files(settings)]
-        return _digest([sources, files, databases])
+    def offer(self, given: Input, settings: Settings, is_busy: bool, content: str = "") -> Offer:
+        """`content` is the digest of what a URL holds."""
+        files, problem, digests = _files(given, settings), given.problem, {}
+        stamp = stamp_of(files)
+        try:
+            digests = {} if is_busy else {file.name: self._of_file(file) for file in files}
+        except OSError as error:
+            problem = why_unread(error)
+        sources = [settings.source[n] for n in dict.fromkeys(n for n, _ in given.entries)]
+        how = [
+            [s.model_dump(mode="json", exclude=_PLACE), s.profile and Path(s.profile).name]
+            for s in sources
+        ]
+        named = [entry and entry.named for _, entry in given.entries]
+        digest = digest_of([how, named, digests, content, given.has_agencies])
+        store = settings.sync.store
+        is_trusted = bool(store and Path(given.id).is_relative_to(store.absolute()))
+        described = (given.entries, given.has_agencies, problem, is_busy, is_trusted)
+        return Offer(given.id, given.name, digest, digests, stamp, *described)
 
     def of_code(self) -> str:
         files = (f for name in _BUILDING_PACKAGES for f in sorted((_PACKAGE / name).rglob("*.*")))
-        return _digest([self._of_file(file) for file in files if file.suffix != ".pyc"])
+        return digest_of([self._of_file(file) for file in files if file.suffix != ".pyc"])[:12]
 
     def save(self) -> None:
         if self._learned:
@@ -62,33 +85,17 @@ class Fingerprints:
         return digest
 
 
-def _files(settings: Settings) -> list[list[Path]]:
-    log = settings.log.file
-
-    def is_data(file: Path) -> bool:  # a log kept beside the data, rotated or not, is none
-        is_log = log and file.parent == log.parent and file.name.startswith(log.name)
-        return not (is_log or is_never_read(file) or (_is_journal(file) and _stamp(file)[1] <= 0))
-
-    agencies = settings.routing.agencies
-    return [
-        *([file for file in input_files(source) if is_data(file)] for source in settings.source),
-        [agencies] if agencies and agencies.is_file() else [],
-    ]
+def _files(given: Input, settings: Settings) -> list[Path]:
+    profiles = {settings.source[number].profile or "" for number, _ in given.entries}
+    own = (Path(name) for name in sorted(profiles) if name.lower().endswith(".toml"))
+    return [*given.files, *filter(Path.exists, own)]
 
 
 def _stamp(file: Path) -> tuple[str, int, int, int]:
     try:
         status = file.stat()
-    except FileNotFoundError:
+    except OSError:
         return str(file), -1, 0, 0
-    changed = 0 if _is_journal(file) else status.st_ctime_ns
+    # A mere reader of a GeoPackage may set the owner of SQLite's log of edits.
+    changed = 0 if file.name.endswith("-wal") else status.st_ctime_ns
     return str(file), status.st_size, status.st_mtime_ns, changed
-
-
-def _is_journal(file: Path) -> bool:
-    """SQLite's log of edits. A mere reader makes an empty one, or sets its owner."""
-    return file.name.endswith("-wal")
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class StreetNames:
         self._starts = arrays.scalars(f"{name}.starts")
         self._place = arrays.scalars(f"{name}.place")
         self._entries = arrays.scalars(f"{name}.entries")  # side by side: one trip to memory
-        self._affixes: list[Words] = [tuple(a.split()) for a in arrays.json(f"{name}.affixes")]
+        self._affixes: list[Words] = [tuple(a.split()) for a in arrays.lines(f"{name}.affixes")]
         self._keys_in = arrays.runs(f"{name}.place.keys")
 
     def called(self, key: str, places: frozenset[int]) -> list[Entry]:
@@ -49,13 +50,12 @@ class StreetNames:
 
     @cached_property
     def _keys(self) -> list[str]:
-        keys: list[str] = self._arrays.json(f"{self._name}.keys")
-        return keys
+        return self._arrays.lines(f"{self._name}.keys")
 
     @cached_property
     def numbers(self) -> dict[str, int]:
         """Each key's position in their order."""
-        return {key: number for number, key in enumerate(self._keys)}
+        return dict(zip(self._keys, count()))
 
 
 def rows_in(place_of: Sequence[int], start: int, end: int, places: frozenset[int]) -> list[int]:

@@ -27,28 +27,27 @@ class Agency(NamedTuple):
 class PolygonLayer:
     """Parts are numbered from 0. Geometry is read and prepared when first needed."""
 
-    def __init__(self, arrays: ArrayReader, name: str) -> None:
-        self._arrays = arrays
-        self._name = name
-        self.agencies = [Agency(*agency) for agency in arrays.json(f"{name}.agencies")]
-        self.grid = Grid(Frame(*arrays.json(f"{name}.frame")), arrays.array(f"{name}.cells"))
+    def __init__(self, arrays: ArrayReader) -> None:
+        self.arrays = arrays
+        self.agencies = [Agency(*agency) for agency in arrays.json("agencies")]
+        self.grid = Grid(Frame(*arrays.json("frame")), arrays.array("cells"))
         # By leaf of the grid:
-        self.inside = arrays.runs(f"{name}.inside")
-        self.crossing = arrays.runs(f"{name}.crossing")
+        self.inside = arrays.runs("inside")
+        self.crossing = arrays.runs("crossing")
         # By part:
-        self.agency = arrays.array(f"{name}.agency")
-        self.area = arrays.array(f"{name}.area")
-        self.bounds = arrays.array(f"{name}.bounds")
-        self.effective = arrays.array(f"{name}.effective")
-        self.expire = arrays.array(f"{name}.expire")
-        self.updated = arrays.array(f"{name}.updated")
-        self.ids = arrays.runs(f"{name}.ids")
-        self.digests = arrays.runs(f"{name}.digests")
-        self.overlaps = arrays.runs(f"{name}.overlaps")  # other parts that share ground with it
-        self._shapes = arrays.runs(f"{name}.shapes")
+        self.agency = arrays.array("agency")
+        self.area = arrays.array("area")
+        self.bounds = arrays.array("bounds")
+        self.effective = arrays.array("effective")
+        self.expire = arrays.array("expire")
+        self.updated = arrays.array("updated")
+        self.ids = arrays.runs("ids")
+        self.digests = arrays.runs("digests")
+        self.overlaps = arrays.runs("overlaps")  # other parts that share ground with it
+        self._shapes = arrays.runs("shapes")
         self._prepared: dict[int, Any] = {}
         # Every instant at which a part appears or retires, in order.
-        self.changes: list[float] = arrays.array(f"{name}.changes").tolist()
+        self.changes: list[float] = arrays.array("changes").tolist()
 
     def geometry(self, part: int) -> Any:
         geometry = self._prepared.get(part)

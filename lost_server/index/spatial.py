@@ -1,14 +1,13 @@
-"""Packed R-trees over address points and road segments, each a file that is memory-mapped.
+"""Packed R-trees over address points and road segments, as arrays that can be memory-mapped.
 
 libspatialindex would do, but it opens its files by a narrow path, and so fails on Windows in the
 folder of a user named José. Shapely's tree cannot be saved.
 """
 
 import math
-import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
@@ -21,39 +20,39 @@ _CHILDREN = 64
 _NODE = (5, _CHILDREN)
 
 
+def packed_tree(south_west: Array, north_east: Array) -> Array:
+    """The leaves come first, and the root last. In a leaf, feature n has the number ~n."""
+    order = _tiled(south_west, north_east)
+    levels = [_packed(south_west, north_east, order, ~order)]
+    while len(levels[-1]) > 1:
+        boxes = np.fmin.reduce(levels[-1][:, :4], axis=2)
+        order = np.arange(len(boxes))
+        first = sum(map(len, levels[:-1]))
+        levels.append(_packed(boxes[:, :2], -boxes[:, 2:], order, first + order))
+    return np.concatenate(levels)
+
+
 class SpatialIndex:
-    """Opened on first use, as most processes never ask it."""
+    """A tree for each segment, whose features are numbered from its entry in `starts`."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path.with_suffix(".tree")
-        self._nodes: Array | None = None
-
-    def write(self, south_west: Array, north_east: Array) -> None:
-        """The leaves come first, and the root last. In a leaf, feature n has the number ~n."""
-        with self._path.open("wb") as file:
-            order = _tiled(south_west, north_east)
-            nodes = _packed(south_west, north_east, order, ~order)
-            written = 0
-            while len(nodes) > 1:
-                file.write(nodes.data)
-                boxes = np.fmin.reduce(nodes[:, :4], axis=2)
-                order = np.arange(len(nodes))
-                nodes = _packed(boxes[:, :2], -boxes[:, 2:], order, written + order)
-                written += len(order)
-            file.write(nodes.data)
-            file.flush()
-            os.fsync(file.fileno())
+    def __init__(self, trees: Sequence[Array], starts: Sequence[int]) -> None:
+        self._trees = trees
+        self._starts = starts
 
     def within(self, box: Box, limit: int | None = None) -> list[int]:
         """The features whose bounding box meets this one."""
-        if self._nodes is None:
-            self._nodes = np.asarray(np.memmap(self._path, np.float64, "r")).reshape(-1, *_NODE)
         west, south, east, north = box
         limits = np.array([[east], [north], [-west], [-south]])
-        return list(islice(_search(self._nodes, len(self._nodes) - 1, limits), limit))
+        found = (
+            self._starts[at] + feature
+            for at in np.flatnonzero((self._roots <= limits).all(axis=0)).tolist()
+            for feature in _search(self._trees[at], len(self._trees[at]) - 1, limits)
+        )
+        return list(islice(found, limit))
 
-    def close(self) -> None:
-        self._nodes = None
+    @cached_property
+    def _roots(self) -> Array:
+        return np.column_stack([np.fmin.reduce(tree[-1, :4], axis=1) for tree in self._trees])
 
 
 def _tiled(south_west: Array, north_east: Array) -> Array:

@@ -1,10 +1,13 @@
 """A dictionary-coded column, and the spellings under which its values are found."""
 
 from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
 
 from lost_server.address.forms import loose_form, standard_form
 from lost_server.address.text import fold
-from lost_server.index.arrays import ArrayReader
+from lost_server.index.arrays import Array, ArrayReader
 
 NOTHING: frozenset[int] = frozenset()
 
@@ -28,15 +31,18 @@ def sent_keys(element: str, value: str, abbreviations: bool, state: str = "") ->
 class Column:
     """Code 0 is the empty value. Values that differ only in case or spacing share a code."""
 
-    def __init__(self, arrays: ArrayReader, name: str, element: str) -> None:
+    def __init__(self, arrays: ArrayReader, name: str, element: str, codes: Any) -> None:
         self._arrays = arrays
         self._name = name
         self._element = element
-        self.array = arrays.array(name)
-        self.codes = arrays.scalars(name)
+        self.codes = codes
         self.values = arrays.runs(f"{name}.values")
         self.is_used = len(arrays.array(f"{name}.values")) > 0
         self.written = lru_cache(4096)(self._in_standard_form)
+
+    @property
+    def array(self) -> Array:
+        return np.asarray(self.codes)
 
     def value(self, row: int) -> str:
         return self.values.text(self.codes[row])
@@ -65,5 +71,8 @@ class Column:
         return standard_form(self._element, self.values.text(code))
 
     def _read_keys(self, kind: str) -> dict[str, frozenset[int]]:
-        keys = self._arrays.json(f"{self._name}.{kind}")
-        return {key: frozenset(codes) for key, codes in keys.items()}
+        codes: dict[str, list[int]] = {}
+        for code, keys in enumerate(self._arrays.lines(f"{self._name}.{kind}")):
+            for key in keys.split("\t"):
+                codes.setdefault(key, []).append(code)
+        return {key: frozenset(each) for key, each in codes.items()}

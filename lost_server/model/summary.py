@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 UNREAD = "is filled but not read"  # in a note, of a column that looks like routing data
+UNMATCHED = "No boundary matches"  # starts a note on rows of the agency table
 
 
 class LayerSummary(NamedTuple):

@@ -134,13 +134,19 @@ class _Streets:
         numbers = (
             [records.number] if isinstance(records, AddressPoints) else [records.low, records.high]
         )
-        for verb, column in (("appear", records.effective), ("retire", records.expire)):
-            times = np.asarray(column)
-            rows = np.flatnonzero((times >= since) & np.isfinite(times))
-            instants, streets = _coarsened(times[rows]), np.asarray(records.street_of)[rows]
-            order = np.lexsort((self._place_of[streets], instants))  # streets stay in order
-            rows, instants, streets = rows[order], instants[order], streets[order]
-            changed = np.column_stack([np.asarray(each)[rows] for each in numbers]).astype("<i4")
+        for verb, column in (("appear", "effective"), ("retire", "expire")):
+            rows = records.changing(column, since).tolist()
+            times, streets, *changes = (
+                np.array([each[row] for row in rows], kind)
+                for each, kind in (
+                    (getattr(records, column), np.float64),
+                    *((each, np.int32) for each in (records.street_of, *numbers)),
+                )
+            )
+            instants = _coarsened(times)
+            order = np.lexsort((changes[0], streets, self._place_of[streets], instants))
+            instants, streets = instants[order], streets[order]
+            changed = np.column_stack(changes)[order].astype("<i4")
             for run in _runs(instants, self._place_of[streets]):
                 for location, name, part in self._locations(streets[run]):
                     digest = hashlib.sha256(changed[run][part].tobytes()).hexdigest()
@@ -168,7 +174,7 @@ class _Streets:
         self._pause()
         records, rows = self._records, self._records.rows(street)
         if isinstance(records, AddressPoints):
-            x, y = (axis[rows.start : rows.stop] for axis in records.coordinates)
+            x, y = records.positions(rows)
             return bool(shapely.intersects_xy(ground, x, y).any())
         for row in rows:
             steps = min(records.high[row] - records.low[row] + 2, _MOST_STEPS)
@@ -193,21 +199,9 @@ class _Streets:
     @cached_property
     def _boxes(self) -> Array:
         """West, south, east and north, each by street."""
-        records = self._records
-        if isinstance(records, AddressPoints):
-            edges = [*records.coordinates, *records.coordinates]
-        else:
-            lines, roads = records.centerlines, np.asarray(records.feature_of)
-            edges = [each[roads] for each in _extents([lines.x, lines.y] * 2, lines.starts[:-1])]
-        starts = np.searchsorted(records.street_of, np.arange(len(self._place_of), dtype=np.int32))
         margin = np.array([[-1], [-1], [1], [1]]) * _BESIDE_DEGREES
-        boxes: Array = np.array(_extents(edges, starts)) + margin
+        boxes: Array = self._records.street_boxes() + margin
         return boxes
-
-
-def _extents(edges: list[Array], starts: Array) -> list[Array]:
-    extremes = (np.minimum, np.minimum, np.maximum, np.maximum)
-    return [extreme.reduceat(edge, starts) for extreme, edge in zip(extremes, edges, strict=True)]
 
 
 def _partial(records: Records, street: int, elements: tuple[str, ...]) -> PartialLocation:

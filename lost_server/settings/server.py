@@ -17,7 +17,10 @@ class ReloadSettings(Section):
     settle: float = Field(default=2.0, ge=0.05, le=3600)  # seconds that files must stay unchanged
     database_interval: float = Field(default=60.0, ge=0.1, le=1e9)  # seconds
     max_address_loss: float = Field(default=0.1, ge=0, le=1)  # a share of those being served
-    allow: str | None = None  # the code of a delivery to take despite what it loses
+    max_ground_loss: float = Field(default=0.1, ge=0, le=1)  # of an agency's, left to no other
+    max_rerouted: float = Field(default=0.25, ge=0, le=1)  # a share of a source's addresses
+    allow: str | list[str] | None = None  # the codes of deliveries to take despite what they lose
+    keep: SettingsPath | None = None  # the folder of the last good deliveries
 
 
 class ServerSettings(Section):

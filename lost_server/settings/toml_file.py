@@ -16,7 +16,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.section import Section
 from lost_server.settings.text_file import LEGACY_ENCODING, detect_encoding, read_text
 
-_PATH_KEYS = "path|file|agencies|certificate|key|client_ca|signing_key|ca"
+_PATH_KEYS = "path|file|agencies|certificate|key|client_ca|signing_key|ca|keep|reports|store"
 _QUOTED_PATH = re.compile(
     rf'((?:^|[{{,.])\s*(?:{_PATH_KEYS})\s*=\s*)"([^"\n]*\\[^"\n]*)"', re.I | re.M
 )

@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from lost_server.gis.sources import zip_files
-from lost_server.index.fingerprint import Fingerprints, source_stamp
+from lost_server.index.fingerprint import Fingerprints, source_stamps
 from lost_server.model.errors import InputError
+from lost_server.settings.inputs import find_inputs
 from lost_server.settings.load import load_settings
 from tests.gis import town
 from tests.support import gis_files as files
@@ -58,7 +59,7 @@ def test_files_that_other_programs_hold_beside_the_data(pattern, tmp_path, monke
         tmp_path / "sites.xlsx", index=False
     )
     settings = load_settings([tmp_path / pattern])
-    before = source_stamp(settings)
+    before = source_stamps(settings)
     held = [tmp_path / name for name in ("~$sites.xlsx", "sites.docx", "Thumbs.db", ".~lock.a#")]
     for file in held:
         file.write_bytes(b"\x05owner")
@@ -70,8 +71,10 @@ def test_files_that_other_programs_hold_beside_the_data(pattern, tmp_path, monke
         return opened(path, *arguments, **options)
 
     monkeypatch.setattr(Path, "open", as_on_windows)
-    assert Fingerprints(tmp_path / ".digests").of_data(settings, [])
-    assert source_stamp(settings) == before
+    [given] = find_inputs(settings)
+    offer = Fingerprints(tmp_path / ".digests").offer(given, settings, is_busy=False)
+    assert (list(offer.files), offer.problem) == (["sites.xlsx"], "")
+    assert source_stamps(settings) == before
     assert len(files.loaded(tmp_path / pattern).addresses) == 1
 
 
@@ -81,10 +84,10 @@ def test_reading_a_geopackage_that_is_open_elsewhere_is_no_change_to_it(tmp_path
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", EDITOR, path], **pipes) as editor:
         editor.stdout.readline()
-        edited = source_stamp(settings)
-        assert any(name.endswith("-wal") for name, *_ in edited)
+        edited = source_stamps(settings)
+        assert any(name.endswith("-wal") for stamp in edited.values() for name, *_ in stamp)
         files.loaded(path)
-        assert source_stamp(settings) == edited
+        assert source_stamps(settings) == edited
 
 
 def test_a_zip_that_unpacks_to_too_much_is_refused_before_it_is_unpacked(tmp_path):

@@ -41,7 +41,7 @@ def test_content_decides_whether_to_build(folder, tmp_path):
 
 def test_a_damaged_index_is_built_again(folder):
     built = build_index(load_settings([folder]))
-    (built / "arrays.bin").write_bytes(b"cut")
+    (built / "index.bin").write_bytes(b"cut")
     assert answer(folder) == "West"
 
 

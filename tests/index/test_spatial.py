@@ -6,12 +6,18 @@ import sys
 import numpy as np
 import pytest
 
-from lost_server.index.spatial import SpatialIndex
+from lost_server.index.arrays import ArrayReader, writing
+from lost_server.index.spatial import SpatialIndex, packed_tree
 
 
 def written(folder, south_west, north_east):
-    SpatialIndex(folder / "points").write(south_west, north_east)
-    return SpatialIndex(folder / "points")
+    """As two segments, of which the first may be empty."""
+    cut = len(south_west) // 3
+    with writing(folder / "trees") as out:
+        out.array("first", packed_tree(south_west[:cut], north_east[:cut]))
+        out.array("second", packed_tree(south_west[cut:], north_east[cut:]))
+    file = ArrayReader(folder / "trees")
+    return SpatialIndex([file.array("first"), file.array("second")], [0, cut])
 
 
 @pytest.mark.parametrize("count", [0, 1, 63, 64, 65, 4096, 4097, 20_000])

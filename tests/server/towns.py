@@ -52,7 +52,7 @@ def layer(features):
 
 def put(path, content):
     """As a careful publisher does: the file is never seen half written."""
-    draft = path.with_name("draft")
+    draft = path.with_name(".draft")
     draft.write_bytes(content.encode() if isinstance(content, str) else content)
     draft.replace(path)
 

@@ -48,7 +48,6 @@ def command(
 
     from lost_server.cli.summary import print_summary, progress
     from lost_server.server.processes.supervisor import bind, serve
-    from lost_server.server.reloading.holds import check_servable
     from lost_server.server.reloading.reloader import Reloader
     from lost_server.settings.load import settings_files
 
@@ -62,7 +61,7 @@ def command(
             )
         settings, example = reloader.snapshot.settings, reloader.index.example
         print_summary(reloader.index)
-        check_servable(reloader.index, settings)
+        reloader.accept_first()
         serve(listening, reloader, lambda: _announce(listening, settings.server, example))
 
 

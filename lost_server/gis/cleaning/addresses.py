@@ -21,8 +21,7 @@ _FRACTIONS = {".5": "1/2", ".25": "1/4", ".75": "3/4"}
 _LANDMARKS = ("LandmkName", "Site")
 
 
-def read_addresses(records: Records, named: set[str]) -> None:
-    """`named` has the ids of the points that a landmark table names."""
+def read_addresses(records: Records) -> None:
     _split_full_address(records)
     _split_last_line(records)
     read_street(records)
@@ -32,16 +31,31 @@ def read_addresses(records: Records, named: set[str]) -> None:
         records.note("Its Structure is a yes or no, not the name of a building, and is ignored.")
         del records.texts["Structure"]
     read_codes(records, "Post_Code", "ESN", "Country")
+    if len(records) and (_is_unnumbered(records) & ~records.any_filled(*_LANDMARKS)).all():
+        records.note(empty_field_note(records, "Add_Number"))
+
+
+def lacking_address(records: Records) -> Array:
+    """The points that only a landmark table could make of use."""
+    return records.kept & (_is_unnumbered(records) | ~records["St_Name"].filled())
+
+
+def require_address(records: Records, *landmarks: Records) -> None:
+    """Leaves out the points with no address, but for those that are landmarks."""
     landmark = records.any_filled(*_LANDMARKS)
-    if named:
+    for table in landmarks:
+        named = table["SSAP_NGUID"].tolist()
         landmark |= records["NGUID"].strings().isin(named).to_numpy()
     leave_out_unnamed(records, ~landmark)
     # Such a point would answer for every address on its street that has no number.
-    placed = landmark | records.any_filled("DistMarker", "LocMarker")
-    unnumbered = (records.arrays["Add_Number"] == NO_NUMBER) & ~placed
-    if len(records) and unnumbered.all():
-        records.note(empty_field_note(records, "Add_Number"))
+    unnumbered = _is_unnumbered(records) & ~landmark
     records.leave_out(unnumbered, "number-missing", "no address number, or 0", "Add_Number")
+
+
+def _is_unnumbered(records: Records) -> Array:
+    is_placed = records.any_filled("DistMarker", "LocMarker")
+    unnumbered: Array = (records.arrays["Add_Number"] == NO_NUMBER) & ~is_placed
+    return unnumbered
 
 
 def read_street(records: Records) -> None:

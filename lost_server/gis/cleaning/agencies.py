@@ -1,9 +1,13 @@
 """The agency table, which supplies URIs and other boundary fields by an agency's name."""
 
+import hashlib
+import json
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from lost_server.gis.cleaning.records import Records
 from lost_server.gis.text import Text, combined
 from lost_server.model.errors import InputError
 from lost_server.model.services import family, parent
-from lost_server.model.summary import LayerSummary
+from lost_server.model.summary import UNMATCHED, LayerSummary
 from lost_server.settings.table_file import read_table
 
 _NAMES = {
@@ -43,12 +47,30 @@ class _Agency(NamedTuple):
 
 class Agencies:
     def __init__(self, path: Path | None) -> None:
-        self._path = path
+        self._name = path.name if path else ""
         self._by_name: dict[str, dict[str, _Agency]] = defaultdict(dict)  # then by service
-        self._used: set[int] = set()
         self._notes: list[str] = []
         if path:
             self._read(path)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        agencies = cls(None)
+        agencies._name, agencies._notes = stored["file"], stored["notes"]
+        for line, values in stored["rows"]:
+            agencies._add(Path(stored["file"]), _Agency(line, values))
+        return agencies
+
+    def to_json(self) -> dict[str, Any]:
+        return {"file": self._name, "notes": self._notes, "rows": self._rows}
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self._rows).encode()).hexdigest()
+
+    @property
+    def _rows(self) -> list[_Agency]:
+        return [row for services in self._by_name.values() for row in services.values()]
 
     @property
     def names(self) -> set[str]:
@@ -69,17 +91,23 @@ class Agencies:
                     records.note(f"The agency table replaces the ServiceURI in {count:,} of them.")
             records[field] = own.otherwise(given) if field == "ServiceURN" else given.otherwise(own)
 
-    def summary(self) -> list[LayerSummary]:
-        if not self._path:
+    def summary(self, named: Iterable[Sequence[str]]) -> list[LayerSummary]:
+        """`named` has the DsplayName and ServiceURN of every boundary."""
+        if not self._name:
             return []
-        rows = [row for services in self._by_name.values() for row in services.values()]
-        idle = [row.values["DsplayName"] for row in rows if row.line not in self._used]
+        used = {row.line for name, urn in named if (row := self._row(name, urn))}
+        rows = self._rows
+        idle = [row.values["DsplayName"] for row in rows if row.line not in used]
         left_out = {"no boundary has this name and service": len(idle)} if idle else {}
-        notes = [*self._notes, *([f"No boundary matches {', '.join(idle[:10])}."] if idle else [])]
-        place = (self._path.name, self._path.stem, "agencies", "")
+        notes = [*self._notes, *([f"{UNMATCHED} {', '.join(idle[:10])}."] if idle else [])]
+        place = (self._name, Path(self._name).stem, "agencies", "")
         return [LayerSummary(*place, len(rows), len(rows) - len(idle), left_out, {}, notes)]
 
     def _values(self, name: str, urn: str) -> dict[str, str]:
+        row = self._row(name, urn)
+        return row.values if row else {}
+
+    def _row(self, name: str, urn: str) -> _Agency | None:
         services = self._by_name.get(fold(name), {})
         service: str | None = urn
         while service and family(service) not in services:
@@ -87,10 +115,7 @@ class Agencies:
         row = services.get(family(service or ""))
         if row is None and not urn and len(services) == 1:
             [row] = services.values()
-        if row is None:
-            return {}
-        self._used.add(row.line)
-        return row.values
+        return row
 
     def _read(self, path: Path) -> None:
         table = read_table(

@@ -27,7 +27,7 @@ _NO_AGENCY = ("none", "n/a", "unknown", "tbd", "null", "-")
 
 
 def read_boundaries(
-    records: Records, plan: Plan, model: LayerModel, columns: Mapping[str, Text], agencies: Agencies
+    records: Records, plan: Plan, model: LayerModel, columns: Mapping[str, Text]
 ) -> list[Records]:
     if not model.services:
         urn = model.urn
@@ -35,7 +35,7 @@ def read_boundaries(
             urn = service_by_name(records.table.layer)
             if urn and len(records):
                 records.note(f"It has no ServiceURN, so by its name it is taken as {urn}.")
-        _complete(records, urn, agencies)
+        _complete(records, urn)
         return [records]
     found = []
     for key, service in model.services.items():
@@ -56,7 +56,7 @@ def read_boundaries(
             parts.append((one.offshoot("boundaries", {**one.texts, "NGUID": ids}), SOS))
             records.note(f"{SOS} is answered by the {key} PSAP.")
         for part, urn in parts:
-            _complete(part, urn, agencies, f" for {key}")
+            _complete(part, urn, f" for {key}")
             found.append(part)
     return found
 
@@ -76,7 +76,7 @@ def _without_placeholders(names: Text) -> Text:
     return names.map(lambda text: "" if text.lower() in _NO_AGENCY else text)
 
 
-def _complete(records: Records, default: str | None, agencies: Agencies, role: str = "") -> None:
+def _complete(records: Records, default: str | None, role: str = "") -> None:
     urn = records["ServiceURN"]
     malformed = urn.apply(lambda text: bool(text) and not _URN.fullmatch(text))
     # A fire district that claimed urn:service:sos would take the PSAP's calls.
@@ -106,6 +106,9 @@ def _complete(records: Records, default: str | None, agencies: Agencies, role: s
     reason = "no DsplayName, so Agency_ID or ServiceURI is shown"
     records.repaired(~name.filled(), "agency-missing", reason, "DsplayName")
 
+
+def assign_uris(records: Records, agencies: Agencies) -> None:
+    """Apart from reading, so that a new agency table applies to a county that is held too."""
     agencies.supply(records)
     records.leave_out(~records["ServiceURN"].filled(), "urn", "no ServiceURN", "ServiceURN")
     _share_uris(records)

@@ -35,17 +35,16 @@ def convert(
     plan: Plan,
     model: LayerModel,
     agencies: Agencies,
-    landmarks: set[str],
     progress: Callable[[str], None],
     audit: bool,
 ) -> list[Records]:
-    """`landmarks` has the ids of named points. With `audit`, the delivered values are kept."""
+    """With `audit`, the delivered values are kept."""
     table = plan.table
     zone = time_zone(plan.source.timezone, plan.layer.title)
     wanted = table.fields.keys() if audit else table.fields.keys() & readable_fields(model.kind)
     names = list(table.types) if audit else _needed_columns(plan, model)
     count, columns, shapes, fids = read_stored(plan.layer, names, progress)
-    table.count = count
+    table.count, table.several_services = count, bool(model.services)
     coded = CodedColumns(plan.layer, columns)
 
     def seen_by(name: str, templates: Sequence[str]) -> dict[str, Text]:
@@ -94,7 +93,7 @@ def convert(
 
     match model.kind:
         case "addresses":
-            read_addresses(records, landmarks)
+            read_addresses(records)
             if model.geometry == "polygon":
                 records.spare = np.ones(count, bool)
                 records.spare_reason = "an address point has the same address"
@@ -109,11 +108,11 @@ def convert(
         case "coverage":
             _read_coverage(records)
         case "boundaries":
-            return read_boundaries(records, plan, model, columns, agencies)
+            return read_boundaries(records, plan, model, columns)
         case "zones":
             read_codes(records, "Post_Code", "ESN", "Country")
             if model.services:
-                return [records, *read_boundaries(records, plan, model, columns, agencies)]
+                return [records, *read_boundaries(records, plan, model, columns)]
     return [records]
 
 

@@ -25,21 +25,30 @@ _SAMPLE, _FEWEST_ROADS, _SHARE = 1000, 5, 0.25
 _SPELLINGS = (("e", "o"), ("ev", "od"), ("evn", "odd"), ("even", "odd"), ("even", "od"))
 
 
-def orient(roads: Records, addresses: Sequence[Records], boundaries: Sequence[Records]) -> None:
+def suspicion(roads: Records) -> str:
+    """Whether its columns are `named` for parity, only `look` so, or neither."""
+    if not roads.kept.any():
+        return ""
+    return "named" if _is_keyed(roads, "ToAddr") else "look" if _one_parity_a_side(roads) else ""
+
+
+def is_denied(roads: Records, *addresses: Records) -> bool:
+    """Whether a sample of points shows that columns named left and right are odd and even."""
+    right, wrong = _votes(roads, _scale(roads), addresses, _SAMPLE)
+    return bool((wrong & ~right).sum() >= max(_FEWEST_ROADS, _SHARE * (right | wrong).sum()))
+
+
+def orient(roads: Records, *others: Records) -> None:
+    """`others` are the address points and the boundaries around."""
+    addresses, boundaries = (
+        [o for o in others if o.kind == k] for k in ("addresses", "boundaries")
+    )
     fields = [name[:-2] for name in FIELDS["roads"] if name.endswith("_L")]
     keyed = [field for field in fields if _is_keyed(roads, field)]
-    named = "ToAddr" in keyed
-    if not roads.kept.any() or not (named or _one_parity_a_side(roads)):
-        return
-    south = shapely.bounds(roads.arrays["geometry"][roads.kept.argmax()])[1]
-    scale = np.array([np.cos(np.radians(south)), 1])
-    if not named:
-        right, wrong = _votes(roads, scale, addresses, _SAMPLE)
-        if (wrong & ~right).sum() < max(_FEWEST_ROADS, _SHARE * (right | wrong).sum()):
-            return
+    named, scale = "ToAddr" in keyed, _scale(roads)
     right, wrong = _votes(roads, scale, addresses)
     swapped = roads.table.swapped = wrong & ~right
-    for field in {*keyed, "FromAddr", "Parity"} if named else fields:
+    for field in sorted({*keyed, "FromAddr", "Parity"}) if named else fields:
         _swap(roads, field, swapped)
     if not named:
         reason = "left and right are swapped, as address points show"
@@ -63,6 +72,11 @@ def orient(roads: Records, addresses: Sequence[Records], boundaries: Sequence[Re
         f"{(right != wrong).sum():,} roads. Of the others, {(unknown & ~lost).sum():,} have the "
         "same agencies on both sides, and are taken as mapped."
     )
+
+
+def _scale(roads: Records) -> Array:
+    south = shapely.bounds(roads.arrays["geometry"][roads.kept.argmax()])[1]
+    return np.array([np.cos(np.radians(south)), 1])
 
 
 def _is_keyed(roads: Records, field: str) -> bool:

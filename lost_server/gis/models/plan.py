@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
@@ -23,6 +23,7 @@ from lost_server.gis.templates import bound, has_stray_brace, template_columns
 from lost_server.model.errors import InputError
 from lost_server.model.services import is_sos
 from lost_server.settings.document import Settings
+from lost_server.settings.inputs import own_files
 from lost_server.settings.sources import Source
 
 KIND_FIELDS = {**FIELDS, "zones": ZONE_FIELDS, "unused": ("NGUID", "DiscrpAgID")}
@@ -85,32 +86,71 @@ def _settable(kind: str) -> tuple[str, ...]:
     return (*readable_fields(kind), *CARRIED.get(kind, ()), *own_keys(kind))
 
 
+class ColumnLacking(InputError):
+    """The fault is one layer's, and not that of the settings which others share."""
+
+    def __init__(self, message: str, layer: SourceLayer) -> None:
+        super().__init__(message)
+        self.layer = layer
+
+
 def make_plans(settings: Settings, stack: ExitStack) -> list[Plan]:
-    plans: list[Plan] = []
-    for source in settings.source:
-        own = [plan_layer(source, layer) for layer in find_layers(source, stack)]
-        # Boundaries look alike in several models. The address points beside them tell which.
-        leaders = (p for kind in ("roads", "addresses") for p in own if p.table.kind == kind)
-        usual = {_data_set(p): p.table.profile.name for p in leaders if p.table.profile}
-        for at, plan in enumerate(own):
-            name = usual.get(_data_set(plan))
-            if name and plan.table.profile and plan.table.profile.name != name:
-                own[at] = plan_layer(source, plan.layer, name)
-        is_in_model = source.profile or any(
-            p.table.kind not in ("", "unused") and p.table.profile for p in own
-        )
-        for plan in own:
-            if plan.table.kind == "unused" and not is_in_model:  # any county has a layer Parcels
-                plan.set_aside(UNKNOWN)
-            if plan.model and plan.table.profile and not source.profile:
-                plan.table.notes += _ignored_marks(plan.layer, plan.model)
-        _narrow(source, own)
-        _check_settings(source, [plan for plan in own if plan.model])
-        plans += own
+    ours = own_files(settings)
+    each = (plan_source(source, find_layers(source, stack, ours)) for source in settings.source)
+    return combine_plans(settings, [plan for plans in each for plan in plans])
+
+
+def plan_source(source: Source, layers: list[SourceLayer]) -> list[Plan]:
+    known: dict[object, Plan] = {}
+
+    def plan_of(layer: SourceLayer, usual: str = "") -> Plan:
+        """A state's counties mostly share one schema, and to recognise it is slow."""
+        key = (usual, *layer.schema())
+        if key not in known:
+            notes, plan = layer.notes.copy(), plan_layer(source, layer, usual)
+            if plan.model and layer.notes == notes:
+                known[key] = _alike(plan, layer)
+            return plan
+        return _alike(known[key], layer)
+
+    own = [plan_of(layer) for layer in layers]
+    # Boundaries look alike in several models. The address points beside them tell which.
+    leaders = (p for kind in ("roads", "addresses") for p in own if p.table.kind == kind)
+    usual = {_data_set(p): p.table.profile.name for p in leaders if p.table.profile}
+    for at, plan in enumerate(own):
+        name = usual.get(_data_set(plan))
+        if name and plan.table.profile and plan.table.profile.name != name:
+            own[at] = plan_of(plan.layer, name)
+    is_in_model = source.profile or any(
+        p.table.kind not in ("", "unused") and p.table.profile for p in own
+    )
+    marks: dict[object, list[str]] = {}
+    for plan in own:
+        if plan.table.kind == "unused" and not is_in_model:  # any county has a layer Parcels
+            plan.set_aside(UNKNOWN)
+        if plan.model and plan.table.profile and not source.profile:
+            key = (plan.table.profile.name, plan.table.key, *plan.layer.schema())
+            if key not in marks:
+                marks[key] = _ignored_marks(plan.layer, plan.model)
+            plan.table.notes += marks[key]
+    _narrow(source, own)
+    _check_settings(source, [plan for plan in own if plan.model])
+    return own
+
+
+def combine_plans(settings: Settings, plans: list[Plan]) -> list[Plan]:
+    """Those of all the sources, less the layers that two of them lead to."""
     agencies = settings.routing.agencies
     plans = [p for p in _each_once(plans) if not (agencies and _file(p) == agencies.resolve())]
     _tell_sources_apart(plans)
     return plans
+
+
+def _alike(plan: Plan, layer: SourceLayer) -> Plan:
+    """The same plan, for another layer of the same schema."""
+    table = replace(plan.table, source=layer.source, path=layer.path, issues=[])
+    table.types, table.notes, table.fields = layer.types, layer.notes, dict(plan.table.fields)
+    return Plan(plan.source, layer, table, plan.model, plan.defaults)
 
 
 def _data_set(plan: Plan) -> object:
@@ -280,9 +320,10 @@ def _check_settings(source: Source, plans: list[Plan]) -> None:
         for column in template_columns(template):
             lacking = [plan.layer for plan in takers if not plan.find(column)]
             if lacking and (source.kind or len(lacking) == len(takers)):
-                raise InputError(
+                raise ColumnLacking(
                     f"{lacking[0].title} has no column {column}, which {key} names. "
-                    + _suggestion(column, lacking[0].types)
+                    + _suggestion(column, lacking[0].types),
+                    lacking[0],
                 )
     if any(plan.model and plan.model.services for plan in plans) and (
         source.kind and "serviceuri" in map(str.lower, source.fields)

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -21,22 +21,21 @@ from lost_server.gis.sources.table_files import table_layers
 from lost_server.gis.sources.zip_files import Unpacked, unpack
 from lost_server.gis.templates import template_columns
 from lost_server.model.errors import InputError
-from lost_server.settings.sources import Source, is_never_read, is_passed_over, matching_paths
+from lost_server.settings.inputs import (
+    COMPANIONS,
+    SHAPEFILE_PARTS,
+    Entry,
+    entries,
+    entries_in,
+    is_geodatabase,
+)
+from lost_server.settings.sources import Source, is_never_read
 from lost_server.settings.table_file import WORKBOOK_SUFFIXES, column_key
 
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _GIS_FILES = (
     *(".gpkg", ".shp", ".dbf", ".geojson", ".json", ".geojsonl", ".geojsons", ".fgb", ".gml"),
     *(".kml", ".kmz", ".sqlite", ".tab", ".mif", ".esrijson", ".pjson"),
-)
-_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix")
-# Parts of a layer that is listed by its main file, and what lost-server itself reads or writes.
-_COMPANIONS = (
-    *_SHAPEFILE_PARTS,
-    *(".ain", ".aih", ".atx", ".ixs", ".mxs", ".fbn", ".fbx", ".qpj", ".qmd", ".idx", ".aux"),
-    *(".dat", ".id", ".map", ".ind", ".mid", ".xsd", ".gfs", ".tfw", ".ovr", ".xml"),
-    *(".gpkg-wal", ".gpkg-journal", ".sqlite-wal", ".geodatabase-wal", ".geodatabase-shm"),
-    *(".toml", ".json", ".jsonl", ".txt"),
 )
 _EXPORT = "export its layers to a file geodatabase or a GeoPackage."
 _CLOSED_FORMATS = {
@@ -65,19 +64,23 @@ _NOT_DATA = {
 _DEEPEST_ZIP = 3
 
 
-def find_layers(source: Source, stack: ExitStack) -> list[SourceLayer]:
+def find_layers(source: Source, stack: ExitStack, ours: Container[Path] = ()) -> list[SourceLayer]:
     """The layers can be read until `stack`, which holds unpacked zips and connections, closes."""
-    if source.is_service:
-        return service_layers(source, stack)
     if source.path is None:
-        return postgis_layers(source, stack)
-    paths = matching_paths(source.path)
-    if not paths:
-        raise InputError(f"{source.path} does not exist, and matches no file.")
-    scratch = tempfile.TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True)
-    finder = _Finder(source, Path(stack.enter_context(scratch)))
-    named = paths == [source.path]
-    layers = [layer for path in paths for layer in finder.within(path, path.name, named, 0)]
+        return layers_at(source, None, stack)
+    found = entries(source.path, ours)
+    return chosen_layers(source, [one for each in found for one in layers_at(source, each, stack)])
+
+
+def layers_at(source: Source, entry: Entry | None, stack: ExitStack) -> list[SourceLayer]:
+    """Those of one file of a source, or with no entry, those at its url."""
+    if entry is None:
+        return (service_layers if source.is_service else postgis_layers)(source, stack)
+    return list(_Finder(source, stack).within(*entry, 0))
+
+
+def chosen_layers(source: Source, layers: list[SourceLayer]) -> list[SourceLayer]:
+    """Of the layers of all its files, those that a source means."""
     if all(layer.unused == _UNKNOWN_FORMAT for layer in layers):
         raise InputError(
             f"{source.path} holds no GIS data: no geodatabase, GeoPackage, shapefile, GeoJSON, "
@@ -98,26 +101,22 @@ def public_url(source: Source) -> str:
 
 
 class _Finder:
-    def __init__(self, source: Source, scratch: Path) -> None:
+    def __init__(self, source: Source, stack: ExitStack) -> None:
         self._source = source
-        self._scratch = scratch
+        self._stack = stack
         self._unpacked = Unpacked()
 
     def within(self, path: Path, label: str, named: bool, depth: int) -> Iterator[SourceLayer]:
         suffix = path.suffix.lower()
-        if path.is_dir() and not _is_geodatabase(path):
-            prefix = "" if named else f"{label}/"
-            for entry in sorted(path.iterdir()):
-                linked_up = entry.is_symlink() and path.resolve().is_relative_to(entry.resolve())
-                if entry.name.lower() == "lost.toml" and not named:
-                    yield _unused(entry, prefix + entry.name, "Name it as DATA for it to apply.")
-                elif not is_passed_over(entry.name) and not linked_up:
-                    yield from self.within(entry, prefix + entry.name, False, depth)
+        if path.name.lower() == "lost.toml":
+            yield _unused(path, label, "Name it as DATA for it to apply.")
         elif suffix == ".zip" and depth < _DEEPEST_ZIP:
-            if not depth:
-                self._unpacked = Unpacked()
             folder = unpack(path, label, self._new_folder(), self._unpacked)
-            layers = list(self.within(folder, label, False, depth + 1))
+            layers = [
+                one
+                for each in entries_in(folder, label, False)
+                for one in self.within(*each, depth + 1)
+            ]
             alone = len({layer.path for layer in layers}) == 1
             for layer in layers:
                 # The same file must be known again when two sources lead to it.
@@ -125,7 +124,7 @@ class _Finder:
                 layer.named = named and all(each.published for each in layers)
                 layer.source = label if alone else layer.source
                 yield layer
-        elif suffix in _SHAPEFILE_PARTS and (shapes := _shapes_beside(path)):
+        elif suffix in SHAPEFILE_PARTS and (shapes := _shapes_beside(path)):
             if named:
                 yield from self.within(shapes, shapes.name, named, depth)
         elif suffix == ".shx":
@@ -135,7 +134,7 @@ class _Finder:
                 f"{label} is {_NOT_DATA[suffix]}, not GIS data. Name the geodatabase, GeoPackage "
                 "or shapefiles that hold the layers."
             )
-        elif named and path.is_file() and _is_geodatabase(path.parent):
+        elif named and path.is_file() and is_geodatabase(path.parent):
             raise InputError(f"{label} is one part of a geodatabase. Name {path.parent} itself.")
         elif remedy := _CLOSED_FORMATS.get(suffix):
             if named:
@@ -146,7 +145,7 @@ class _Finder:
                 layer.named = named
                 yield layer
         elif (
-            suffix[1:].strip("0123456789") and suffix not in _COMPANIONS and not is_never_read(path)
+            suffix[1:].strip("0123456789") and suffix not in COMPANIONS and not is_never_read(path)
         ):
             yield _unused(path, label, _UNKNOWN_FORMAT)
 
@@ -167,15 +166,12 @@ class _Finder:
             return [_unused(path, label, str(error))]
 
     def _new_folder(self) -> Path:
-        return Path(tempfile.mkdtemp(dir=self._scratch))
+        scratch = tempfile.TemporaryDirectory(prefix="lost-server-", ignore_cleanup_errors=True)
+        return Path(self._stack.enter_context(scratch))
 
 
 def _unused(path: Path, label: str, why: str) -> SourceLayer:
     return SourceLayer(label, path.stem, path=path, named=False, unused=why)
-
-
-def _is_geodatabase(path: Path) -> bool:
-    return path.suffix.lower() == ".gdb" and not any(path.glob("*.gdb"))
 
 
 def _shapes_beside(path: Path) -> Path | None:

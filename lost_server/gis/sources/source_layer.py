@@ -70,6 +70,13 @@ class SourceLayer:
         keys = map(column_key, names)
         return next((self._by_alias[key] for key in keys if key in self._by_alias), None)
 
+    def schema(self) -> tuple[object, ...]:
+        """All that recognising it goes by. GeoJSON may keep an old name in a renamed file."""
+        is_json = self.path and self.path.suffix.lower() in (".geojson", ".json")
+        stem = self.path.stem if self.path and is_json else ""
+        flags = (self.count == 0, self.named, self.published, self.unused)
+        return self.name, stem, self.geometry, *flags, tuple(self.types), *self.aliases.items()
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

@@ -1,18 +1,21 @@
 """The builder's process: one JSON order on standard input, and JSON lines of news in return."""
 
 import errno
+import gc
 import json
 import os
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from lost_server.index.deliveries import Delivered, Offer
+from lost_server.index.store import allow_open_files
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
-from lost_server.settings.sources import Source
+from lost_server.settings.inputs import Entry
 
 
 def main() -> None:
@@ -21,11 +24,11 @@ def main() -> None:
     os.dup2(2, 1)
 
     def tell(kind: str, content: object) -> None:
-        print(json.dumps([kind, content]), file=news, flush=True)
+        print(json.dumps([kind, content], default=str), file=news, flush=True)
 
     order = json.loads(sys.stdin.readline())
     try:
-        tell("result", _work(order, lambda step: tell("progress", step)))
+        tell("result", _work(order, tell))
     except InputError as error:
         tell("error", str(error))
     except OSError as error:
@@ -38,37 +41,32 @@ def main() -> None:
         pass
 
 
-def _work(order: dict[str, Any], progress: Callable[[str], None]) -> object:
+def _work(order: dict[str, Any], tell: Callable[[str, str], None]) -> object:
     settings = Settings.model_validate(order["settings"])
     if "folder" not in order:
-        return [_digest(source, progress) for source in settings.source if source.url]
+        from lost_server.index.build.remote import look_at
 
-    from lost_server.gis.load import load
-    from lost_server.index.build.writing import write_index
+        progress = partial(tell, "progress")
+        return [look_at(s, order["is_strict"], progress) for s in settings.source if s.url]
+
+    from lost_server.index.build.taking import take
 
     # After the imports: on Windows, loading a library waits on a thread that reads a pipe.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     if sys.platform != "win32":
         os.nice(10)  # calls come first
-    write_index(load(settings, progress), Path(order["folder"]), order["digest"], progress)
-    return None
+    allow_open_files()
+    gc.freeze()
+    before = order["before"] and [Delivered(*d[:4], Path(d[4]), d[5]) for d in order["before"]]  # type: ignore[call-arg]
+    offers = [_offer(Offer(*each)) for each in order["offers"]]
+    return take(settings, Path(order["folder"]), order["code"], offers, before, tell)
 
 
-def _digest(source: Source, progress: Callable[[str], None]) -> str:
-    """Changes when the data of a database or a service does."""
-    from lost_server.gis.sources.arcgis.service import service_digest
-    from lost_server.gis.sources.postgis import content_digest
-
-    def layers_in_use() -> set[str]:
-        from lost_server.gis.models.plan import make_plans
-
-        with ExitStack() as stack:
-            plans = make_plans(Settings(source=[source]), stack)
-        return {plan.layer.name for plan in plans if plan.model and plan.model.kind != "unused"}
-
-    if source.is_service:
-        return service_digest(source, layers_in_use, progress)
-    return content_digest(source)
+def _offer(sent: Any) -> Offer:
+    """JSON has no tuples and no paths."""
+    entries = [(n, each and Entry(Path(each[0]), *each[1:])) for n, each in sent.entries]
+    offer: Offer = sent._replace(stamp=tuple(map(tuple, sent.stamp)), entries=entries)
+    return offer
 
 
 def _end_with_parent() -> None:

@@ -1,6 +1,5 @@
 """Dictionary-coded text columns while they are being built."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Self
 
@@ -56,17 +55,19 @@ class Coded(NamedTuple):
             return type(self)(np.broadcast_to(np.uint8(0), len(rows)), self.values)
         return type(self)(self.codes[rows], self.values)
 
-    def write(self, out: ArrayWriter, name: str, element: str, searchable: bool = True) -> None:
+    def write(self, out: ArrayWriter, name: str, element: str = "") -> None:
+        """With all that merging needs, so that it calls no Python for a value.
+
+        Queries can search the values of an `element`.
+        """
         out.array(name, self.codes)
-        out.blobs(f"{name}.values", [value.encode() for value in self.values])
-        if searchable:
-            exact, loose = defaultdict(list), defaultdict(list)
-            for code, value in enumerate(self.values):
-                for key in sorted(exact_keys(element, value)):
-                    exact[key].append(code)
-                loose[loose_form(element, value)].append(code)
-            out.json(f"{name}.exact", exact)
-            out.json(f"{name}.loose", loose)
+        out.array(f"{name}.mixed", np.array([_is_mixed(value) for value in self.values]))
+        texts = {"values": self.values, "keys": [fold(value) for value in self.values]}
+        if element:
+            texts["exact"] = ["\t".join(sorted(exact_keys(element, v))) for v in self.values]
+            texts["loose"] = [loose_form(element, value) for value in self.values]
+        for kind, values in texts.items():
+            out.blobs(f"{name}.{kind}", [value.encode() for value in values])
 
 
 def texts_at(columns: Iterable[Coded], rows: Array) -> list[tuple[str, ...]]:

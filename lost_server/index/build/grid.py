@@ -8,7 +8,7 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.index.build.grouping import expand
-from lost_server.index.grid import SPLIT, SPLIT_BITS, Frame, Grid
+from lost_server.index.grid import SPLIT, SPLIT_BITS, Frame
 
 _MOST_LEVELS = 5
 _FINEST_POWER = 15  # cells of 2 ** -15 degrees, about 3 m
@@ -22,9 +22,6 @@ class BuiltGrid(NamedTuple):
     frame: Frame
     cells: Array
     leaves: list[Leaf]
-
-    def grid(self) -> Grid:
-        return Grid(self.frame, self.cells)
 
 
 def build_grid(parts: Array, fine: bool = True) -> BuiltGrid:

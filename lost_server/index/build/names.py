@@ -1,5 +1,6 @@
-"""Writes what lost_server.index.names reads: primary names, aliases and legacy names."""
+"""The names that streets go by: their own, their legacy names and their aliases."""
 
+import hashlib
 from collections.abc import Iterator
 from functools import cache
 
@@ -8,68 +9,80 @@ import pandas as pd
 
 from lost_server.address.forms import loose_form
 from lost_server.address.street_names import Name, stored_names
-from lost_server.gis.layers import LEGACY_STREET_FIELDS
+from lost_server.gis.layers import LEGACY_STREET_FIELDS, SIDES, STREET_FIELDS
 from lost_server.index.arrays import ArrayWriter
 from lost_server.index.build.columns import texts_at
-from lost_server.index.build.grouping import group, starts_by
+from lost_server.index.build.grouping import group
 from lost_server.index.build.records import Streets, Table
+from lost_server.index.build.strings import write_strings
 from lost_server.index.records import NO_NUMBER
 from lost_server.model.civic import STREET_ORDER
 
+OWN, ALIAS, LEGACY = range(3)
 _EVERY_NUMBER = (NO_NUMBER, np.iinfo(np.int32).max)
 
-
-Identity = tuple[str, str, Name]
-Aliases = dict[Identity, set[tuple[Name, int, int]]]
-
-names_of = cache(stored_names)
+_names_of = cache(stored_names)
 _loose_form = cache(loose_form)
 
 
-def street_identity(county: str, town: str, name: Name) -> Identity:
-    """Equal for one street in the road layer and in the point layer."""
-    town = _loose_form("A3", town)
-    return _loose_form("A2", county), "" if town == "unincorporated" else town, name
-
-
-def write_names(
-    out: ArrayWriter, table: Table, streets: Streets, aliases: Aliases
-) -> list[Identity]:
-    """Gives each street's identity."""
+def write_names(out: ArrayWriter, table: Table, streets: Streets) -> None:
     columns = table.columns
     elements = texts_at(map(columns.__getitem__, STREET_ORDER), streets.record)
-    own = [names_of(*row) for row in elements]
+    own = [_names_of(*row) for row in elements]
     places = texts_at((columns["A2"], columns["A3"]), streets.record)
-    identities = [
-        street_identity(county, town, each[0])
-        for (county, town), each in zip(places, own, strict=True)
-    ]
-    entries = [(name, s, False, *_EVERY_NUMBER) for s, each in enumerate(own) for name in each]
-    for street, identity in enumerate(identities):
-        for alias, low, high in sorted(aliases.get(identity, ())):
-            entries.append((alias, street, True, low, high))
+    identities = [_identity(a2, a3, each[0]) for (a2, a3), each in zip(places, own, strict=True)]
+    out.array("street.identity", np.array(identities, np.int64))
+    entries = [(name, s, OWN, *_EVERY_NUMBER) for s, each in enumerate(own) for name in each]
     for street, name, low, high in _legacy_names(table, streets):
         if name not in own[street]:
-            entries.append((name, street, True, low, high))
+            entries.append((name, street, LEGACY, low, high))
+    _write_entries(out, entries)
 
-    rows = [(" ".join(n.before), n.key, " ".join(n.after), *rest) for n, *rest in entries]
-    names = pd.DataFrame(rows, columns=[*Name._fields, "street", "alias", "low", "high"])
-    key, keys = pd.factorize(names.key, sort=True)
-    affix, affixes = pd.factorize(pd.concat([names.before, names.after]))
-    street = names.street.to_numpy(np.int32)
-    order = np.lexsort((streets.place[street], key))
-    prefix = f"{table.name}.names"
-    out.json(f"{prefix}.keys", keys.tolist())
-    out.json(f"{prefix}.affixes", affixes.tolist())
-    out.array(f"{prefix}.starts", starts_by(key, len(keys)))
-    place = streets.place[street]
-    _, first = group([place, key])
-    starts = starts_by(place[first], int(place.max(initial=-1)) + 1)
-    out.runs(f"{prefix}.place.keys", starts, key[first].astype(np.int32))
-    out.array(f"{prefix}.place", place[order].astype(np.int32))
-    entry = (street, affix[: len(names)], affix[len(names) :], names.alias, names.low, names.high)
-    out.array(f"{prefix}.entries", np.column_stack(entry).astype(np.int32)[order].ravel())
-    return identities
+
+def write_aliases(out: ArrayWriter, aliases: pd.DataFrame, layers: list[pd.DataFrame]) -> None:
+    """An alias belongs to segments, so it holds for their numbers, on points as on roads.
+
+    Its entry has the identity of a street in place of the street's number.
+    """
+    entries = set()
+    names = aliases[["RCL_NGUID", *STREET_FIELDS]].astype(str)
+    fields = [*STREET_FIELDS, *(f"{field}_alias" for field in STREET_FIELDS)]
+    half = len(STREET_FIELDS)
+    for layer in layers:
+        roads = pd.DataFrame(layer[layer.NGUID.isin(names.RCL_NGUID)])
+        joined = roads.merge(names, left_on="NGUID", right_on="RCL_NGUID", suffixes=("", "_alias"))
+        for side in SIDES:
+            sided = [f"{field}_{side}" for field in ("A2", "A3", "FromAddr", "ToAddr")]
+            for county, town, start, end, *both in joined[sided + fields].itertuples(index=False):
+                street = _identity(county, town, _names_of(*both[:half])[0])
+                for name in _names_of(*both[half:]):
+                    entries.add((name, street, ALIAS, min(start, end), max(start, end)))
+    _write_entries(out, sorted(entries))
+
+
+def _identity(county: str, town: str, name: Name) -> int:
+    """Equal for one street in the road layer and in the point layer."""
+    town = _loose_form("A3", town)
+    text = ascii((_loose_form("A2", county), "" if town == "unincorporated" else town, *name))
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
+
+
+def _write_entries(out: ArrayWriter, entries: list[tuple[Name, int, int, int, int]]) -> None:
+    """A row has a key, the words before and after it, a street, a kind, and two numbers."""
+    keys: dict[str, int] = {}
+    affixes: dict[tuple[str, ...], int] = {}
+    rows = [
+        (
+            keys.setdefault(name.key, len(keys)),
+            affixes.setdefault(name.before, len(affixes)),
+            affixes.setdefault(name.after, len(affixes)),
+            *rest,
+        )
+        for name, *rest in entries
+    ]
+    write_strings(out, "names.keys", list(keys))
+    write_strings(out, "names.affixes", [" ".join(words) for words in affixes])
+    out.array("names", np.array(rows, np.int64).reshape(-1, 7))
 
 
 def _legacy_names(table: Table, streets: Streets) -> Iterator[tuple[int, Name, int, int]]:
@@ -89,5 +102,5 @@ def _legacy_names(table: Table, streets: Streets) -> Iterator[tuple[int, Name, i
     )
     for street, (before, proper, kind, after), least, greatest in zip(*found, strict=True):
         if proper:
-            for name in names_of("", before, "", "", proper, kind, after, ""):
+            for name in _names_of("", before, "", "", proper, kind, after, ""):
                 yield street, name, least, greatest

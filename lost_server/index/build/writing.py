@@ -1,96 +1,196 @@
-"""Writes a whole index."""
+"""Writes a whole index: a piece for each portion of the data, and then what spans them."""
 
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from lost_server.gis.layers import AREA_FIELDS, Layers
-from lost_server.index.arrays import ArrayWriter
-from lost_server.index.build.points import write_points
-from lost_server.index.build.polygons import write_polygons
-from lost_server.index.build.samples import Sampler
-from lost_server.index.build.sides import aliases_of, write_sides
-from lost_server.index.places import PLACE_ELEMENTS
-from lost_server.index.polygons import Agency
-from lost_server.index.store import CivicArea
-from lost_server.model.services import NOT_IMPLEMENTED_URI, SOS, family
+from lost_server.gis.layers import Layers
+from lost_server.index.arrays import ArrayReader, ArrayWriter, starts_of, writing
+from lost_server.index.build.merging import Merger, twins
+from lost_server.index.build.names import write_aliases
+from lost_server.index.build.pieces import Pieces, share
+from lost_server.index.build.points import write_landmarks, write_points
+from lost_server.index.build.polygons import SERVICE, write_layer
+from lost_server.index.build.samples import polygons_around, write_samples
+from lost_server.index.build.sides import write_sides
+from lost_server.index.polygons import PolygonLayer
+from lost_server.index.store import MERGED
+from lost_server.model.services import SOS, family
+from lost_server.model.summary import LayerSummary
+
+Progress = Callable[[str], None]
+
+COUNTED = ("boundaries", "addresses", "roads", "aliases", "provisioning", "coverage")
+OTHER_POLYGONS = ("provisioning", "coverage", "municipalities", "zones")
 
 
-def write_index(
-    layers: Layers, folder: Path, digest: str, progress: Callable[[str], None] = lambda _: None
+class Portion(NamedTuple):
+    """Canonical records, which are read only if nothing has yet been made for their key."""
+
+    key: str
+    frame: Callable[[], pd.DataFrame]
+    title: str = ""
+
+
+class Contents(NamedTuple):
+    polygons: dict[str, Portion]  # by the name of a layer
+    addresses: list[Portion]  # one at least
+    roads: list[Portion]  # one at least
+    aliases: list[tuple[Portion, list[Portion]]]  # each with the roads that it names
+    landmarks: list[tuple[Portion, list[Portion]]]  # each with the points that it names
+    counts: dict[str, int]
+    summary: list[LayerSummary]
+    deliveries: Sequence[Path] = ()
+
+
+def write_index(layers: Layers, folder: Path, digest: str) -> None:
+    """Of layers that are in memory, sharing nothing."""
+
+    def whole(kind: str) -> Portion:
+        return Portion(kind, lambda: getattr(layers, kind))
+
+    polygons = {kind: whole(kind) for kind in OTHER_POLYGONS if len(getattr(layers, kind))}
+    for at, service in enumerate(sorted(set(map(family, layers.boundaries.ServiceURN)))):
+        chosen = partial(of_service, layers.boundaries, service)
+        polygons[SERVICE + service] = Portion(f"service{at}", chosen)
+    points, roads = [whole("addresses")], [whole("roads")]
+    named = (
+        [(whole(kind), targets)] if len(getattr(layers, kind)) else []
+        for kind, targets in (("aliases", roads), ("landmarks", points))
+    )
+    counts = {kind: len(getattr(layers, kind)) for kind in COUNTED}
+    contents = Contents(polygons, points, roads, next(named), next(named), counts, layers.summary)
+    write_contents(contents, Pieces(folder), folder, digest, lambda step: None)
+
+
+def of_service(boundaries: pd.DataFrame, service: str) -> pd.DataFrame:
+    return boundaries[np.array([family(urn) == service for urn in boundaries.ServiceURN], bool)]
+
+
+def polygon_piece(pieces: Pieces, name: str, portion: Portion, progress: Progress) -> ArrayReader:
+    def write(out: ArrayWriter) -> None:
+        progress(f"Indexing the polygons of {name.removeprefix(SERVICE)}")
+        write_layer(out, name, portion.frame())
+
+    return ArrayReader(pieces.file("polygons", portion.key, write))
+
+
+def write_contents(
+    contents: Contents, pieces: Pieces, folder: Path, digest: str, progress: Progress
 ) -> None:
     now = time.time()
-    out = ArrayWriter(folder)
-    boundaries = layers.boundaries
-    services = sorted({urn.lower(): urn for urn in sorted(set(boundaries.ServiceURN))}.values())
-    families = np.array([family(urn) for urn in boundaries.ServiceURN], dtype=object)
+    polygons = {
+        name: polygon_piece(pieces, name, portion, progress)
+        for name, portion in sorted(contents.polygons.items())
+    }
+    services = {n: PolygonLayer(file) for n, file in polygons.items() if n.startswith(SERVICE)}
+    segment = partial(_segment, pieces, list(services.values()), now, progress)
+    roads = [segment("sides", write_sides, portion) for portion in contents.roads]
+    points = [segment("points", write_points, portion) for portion in contents.addresses]
+    aliases = [ArrayReader(_aliases(pieces, *each)) for each in contents.aliases]
 
-    progress("Indexing boundaries")
-    service_layers = []
-    for service in sorted(set(families)):
-        chosen = boundaries[families == service]
-        fields = (chosen.ServiceURN, chosen.ServiceURI, chosen.DsplayName, chosen.ServiceNum)
-        agencies = [Agency(*values) for values in zip(*fields, strict=True)]
-        service_layers.append(write_polygons(out, f"service {service}", chosen, agencies))
-    if count := len(layers.provisioning):
-        write_polygons(out, "provisioning", layers.provisioning, [Agency("", "", "", "")] * count)
-    _write_coverage(out, layers.coverage)
-    if len(towns := layers.municipalities):
-        names = zip(towns.A1, towns.A2, towns.A3, strict=True)
-        write_polygons(out, "municipalities", towns, [Agency(*n, "") for n in names], fine=False)
-    if len(zones := layers.zones):
-        write_polygons(out, "zones", zones, [Agency("", "", n, "") for n in zones.ESN], fine=False)
-
-    sampler = Sampler(service_layers, now)
-    progress("Indexing roads")
-    aliases = aliases_of(layers)
-    roads = write_sides(out, layers.roads, aliases, sampler)
-    progress("Indexing address points")
-    with_points = {name: n for n, name in enumerate(write_points(out, layers, aliases, sampler))}
-    out.array("sides.street.twin", np.array([with_points.get(r, -1) for r in roads], np.int32))
-
-    has_uri = (boundaries.ServiceURI != "").to_numpy()
-    usable = has_uri & (boundaries.ServiceURI != NOT_IMPLEMENTED_URI).to_numpy()
+    progress("Merging the streets")
+    files = [
+        *(file.path for file in polygons.values()),
+        *(p for two in roads + points for p in two),
+    ]
     about = {
         "digest": digest,
         "built": now,
-        "counts": {
-            name: len(getattr(layers, name))
-            for name in ("boundaries", "addresses", "roads", "aliases", "provisioning", "coverage")
-        },
-        "services": services,
-        "summary": layers.summary,
-        "agencies_without_uri": sorted(set(boundaries.DsplayName[~has_uri])),
-        "routable": bool(has_uri.any()),
-        "example": _example(boundaries[usable & (families == SOS)], now),
+        "counts": contents.counts,
+        **_about_services(services, now),
+        "polygons": {name: file.path.name for name, file in polygons.items()},
+        "points": [[path.name for path in each] for each in zip(*points, strict=True)],
+        "sides": [[path.name for path in each] for each in zip(*roads, strict=True)],
+        "pieces": [share(path, folder) for path in files],
+        "deliveries": [share(path, folder) for path in contents.deliveries],
     }
-    out.json("about", about)
-    out.close()
+    with writing(folder / MERGED) as out:
+        of_roads = Merger(out, "sides", [ArrayReader(p) for p, _ in roads]).write(aliases, "low")
+        segments = [ArrayReader(path) for path, _ in points]
+        of_points = Merger(out, "points", segments).write(aliases, "number")
+        out.array("sides.street.twin", twins(of_roads, of_points))
+        out.json("points.landmarks", _landmarks(pieces, contents, segments))
+        out.json("summary", contents.summary)
+        out.json("about", about)
 
 
-def _write_coverage(out: ArrayWriter, coverage: gpd.GeoDataFrame) -> None:
-    drawn = coverage[coverage.geometry.notna()]
-    if len(drawn):
-        write_polygons(
-            out, "coverage", drawn, [Agency("", name, name, "") for name in drawn.Server]
-        )
-    areas = []
-    for record in coverage.to_dict("records"):
-        pairs = zip(PLACE_ELEMENTS, AREA_FIELDS, strict=False)
-        values = {element: record[field] for element, field in pairs if record[field]}
-        if values:
-            areas.append(CivicArea(values, record["Server"], record["Effective"], record["Expire"]))
-    out.json("civic coverage", areas)
+def _segment(
+    pieces: Pieces,
+    services: list[PolygonLayer],
+    now: float,
+    progress: Progress,
+    kind: str,
+    write: Callable[[ArrayWriter, pd.DataFrame], None],
+    portion: Portion,
+) -> tuple[Path, Path]:
+    """The files of its records and of its samples."""
+
+    def write_records(out: ArrayWriter) -> None:
+        progress(f"Indexing {portion.title}")
+        write(out, portion.frame())
+
+    segment = ArrayReader(pieces.file(kind, portion.key, write_records))
+    key = pieces.key(kind, portion.key, polygons_around(segment, services))
+    sample = partial(write_samples, segment=segment, services=services, now=now)
+    return segment.path, pieces.file("samples", key, sample)
 
 
-def _example(psaps: gpd.GeoDataFrame, now: float) -> tuple[float, float] | None:
+def _aliases(pieces: Pieces, names: Portion, roads: list[Portion]) -> Path:
+    key = pieces.key(names.key, [each.key for each in roads])
+    return pieces.aid(
+        "aliases", key, lambda out: write_aliases(out, names.frame(), [r.frame() for r in roads])
+    )
+
+
+def _landmarks(
+    pieces: Pieces, contents: Contents, segments: list[ArrayReader]
+) -> dict[str, list[int]]:
+    """The rows that landmark tables name, by the key of each name."""
+    position = {portion.key: at for at, portion in enumerate(contents.addresses)}
+    starts = starts_of(len(segment.array("number")) for segment in segments).tolist()
+
+    def named(names: Portion, among: list[int]) -> Any:
+        def write(out: ArrayWriter) -> None:
+            write_landmarks(out, names.frame(), [segments[at] for at in among])
+
+        key = pieces.key(names.key, [segments[at].path.name for at in among])
+        return ArrayReader(pieces.aid("landmarks", key, write)).json("landmarks")
+
+    rows = defaultdict(list)
+    for names, targets in contents.landmarks:
+        among = [position[target.key] for target in targets]
+        for at, pairs in zip(among, named(names, among), strict=True):
+            for key, row in pairs:
+                rows[key].append(starts[at] + row)
+    return rows
+
+
+def _about_services(services: dict[str, PolygonLayer], now: float) -> dict[str, object]:
+    agencies = [agency for layer in services.values() for agency in layer.agencies]
+    urns = sorted({agency.service for agency in agencies})
+    return {
+        "services": sorted({urn.lower(): urn for urn in urns}.values()),
+        "agencies_without_uri": sorted({agency.name for agency in agencies if not agency.uri}),
+        "routable": any(agency.uri for agency in agencies),
+        "example": _example(services.get(SERVICE + SOS), now),
+    }
+
+
+def _example(psaps: PolygonLayer | None, now: float) -> tuple[float, float] | None:
     """A latitude and longitude that a new user can ask about."""
-    live = psaps[(psaps.Effective <= now) & (psaps.Expire > now)].geometry.to_numpy()
+    if psaps is None:
+        return None
+    usable = np.array([agency.takes_calls for agency in psaps.agencies])[psaps.agency]
+    live = np.flatnonzero(usable & (psaps.effective <= now) & (psaps.expire > now))
     if not len(live):
         return None
-    point = shapely.point_on_surface(live[np.argmax(shapely.area(live))])
+    point = shapely.point_on_surface(psaps.shape(int(live[np.argmax(psaps.area[live])])))
     return round(point.y, 5), round(point.x, 5)

@@ -106,7 +106,7 @@ def _ground(match: StreetMatch, time: float) -> tuple[list[int], Any]:
     records, span = match.records, match.records.rows(match.street)
     rows = [row for row in span[:: len(span) // _MOST_ROWS + 1] if records.is_live(row, time)]
     if isinstance(records, AddressPoints):
-        return rows, shapely.points(*(axis[rows] for axis in records.coordinates))
+        return rows, shapely.points(*records.positions(rows))
     assert isinstance(records, RoadSides)
     roads = {records.feature_of[row]: row for row in rows}
     lines = [(row, line) for road, row in roads.items() for line in records.centerlines.lines(road)]

@@ -30,7 +30,7 @@ def nearest_point(points: AddressPoints, at: Point, within: float, time: float) 
         if found:
             least = min(found)[0]
             # Units are often stacked on their building's point, which sorts first.
-            row = min(row for metres, row in found if metres <= least + _SAME_SPOT)
+            row = min((r for metres, r in found if metres <= least + _SAME_SPOT), key=points.rank)
             return Near(Candidate(points, row, points.number[row]), least)
     return None
 
@@ -48,7 +48,7 @@ def nearest_range(sides: RoadSides, at: Point, within: float, time: float) -> Ne
                 ):
                     found.append((round(metres, 3), sides.side[row] != side, row, number))
         if found:
-            metres, _, row, number = min(found)
+            metres, _, row, number = min(found, key=lambda each: (each[:2], sides.rank(each[2])))
             return Near(Candidate(sides, row, number), metres)
     return None
 

@@ -9,6 +9,7 @@ from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.times import format_time
 from lost_server.server.console.routes import add_routes
 from lost_server.server.i3 import routes as i3
+from lost_server.server.reloading.health import source_health
 from lost_server.server.reports import routes as reports
 from lost_server.server.service import Service
 from lost_server.server.sync import routes as sync
@@ -20,7 +21,7 @@ def make_application(service: Service, address: str) -> web.Application:
     """`address` is the IP address being listened on."""
 
     async def health(request: web.Request) -> web.Response:
-        status = 503 if service.draining else 200
+        status = 503 if service.draining or service.status.is_damaged else 200
         return web.json_response(_health(service), status=status, headers=_NO_CACHE)
 
     async def metrics(request: web.Request) -> web.Response:
@@ -51,8 +52,9 @@ def has_console(setting: bool | None, address: str) -> bool:
 
 def _health(service: Service) -> dict[str, object]:
     serving, status = service.serving, service.status
+    state = "damaged" if status.is_damaged else "stale" if status.problem else "ok"
     return {
-        "status": "draining" if service.draining else "stale" if status.problem else "ok",
+        "status": "draining" if service.draining else state,
         "dataset": serving.index.digest,
         "counts": serving.index.counts,
         "name": serving.name,
@@ -62,4 +64,5 @@ def _health(service: Service) -> dict[str, object]:
         "problem": status.problem or None,
         "held": status.held or None,
         "restart_needed": status.restart_needed,
+        "sources": source_health(status),
     }

@@ -1,17 +1,20 @@
-"""Notices new data and settings, and puts them into service only if they are fit."""
+"""Puts new deliveries and settings into service, and keeps the index in use whole."""
 
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Protocol
 
-from lost_server.index.cache import build_index, source_stamp
+from lost_server.index.cache import take_deliveries
+from lost_server.index.deliveries import Delivered
 from lost_server.index.store import Index
 from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
-from lost_server.server.reloading.holds import check_servable, delivery_code, losses
+from lost_server.server.reloading.healing import InUse
+from lost_server.server.reloading.keeping import keep, read_kept
+from lost_server.server.reloading.servable import check_servable
 from lost_server.server.reloading.snapshot import (
     FRESH,
     Snapshot,
@@ -19,11 +22,14 @@ from lost_server.server.reloading.snapshot import (
     credential_files,
     read_credentials,
 )
+from lost_server.server.reloading.sources import problem_of, source_states, told
+from lost_server.server.reloading.watching import SETTINGS, Watch
 from lost_server.settings.document import Settings
 
 _FIXED_AT_START = ("host", "port", "workers", "console")
 _FIRST_RETRY_SECONDS = 5.0
 _LONGEST_RETRY_SECONDS = 600.0
+_HEALING_SECONDS = 10.0  # between tries
 _REST_PER_LOOK = 10  # times as long as the look took
 
 
@@ -33,15 +39,6 @@ class Workers(Protocol):
     def report(self, status: Status) -> None: ...
     def check(self) -> None: ...
     def stop(self) -> None: ...
-
-
-class _Held(InputError):
-    def __init__(self, code: str, lost: list[str]) -> None:
-        self.code = code
-        super().__init__(
-            f"The new data loses {' and '.join(lost)}. If that is right, set "
-            f'allow = "{code}" under [server.reload] in lost.toml, or restart the server.'
-        )
 
 
 class Reloader:
@@ -56,115 +53,207 @@ class Reloader:
         """Builds the first snapshot. Raises InputError."""
         self._read_settings, self._settings_files = read_settings, settings_files
         self._named = settings = read_settings()  # the latest that could be read, good data or not
-        self._tried = self._stamp()
+        self._watch = Watch(settings, self._other_files())
         credentials = read_credentials(settings)
-        self.snapshot = Snapshot(settings, build_index(settings, progress), credentials)
-        self.index = Index(self.snapshot.index_path)  # while it is open it is not pruned
+        folder = settings.server.reload.keep
+        kept, self._lost = read_kept(folder) if folder else (None, [])
+        self._in_use = InUse(take_deliveries(settings, kept or None, (), progress))
+        self.snapshot = Snapshot(settings, self.index.path, credentials)
+        self.status = FRESH
+        self.failure = ""  # why it cannot go on
         self._asked = False
-        self._status = FRESH
         self._retry_seconds = _FIRST_RETRY_SECONDS
+        self._retries = False
+
+    @property
+    def index(self) -> Index:
+        return self._in_use.index
+
+    def accept_first(self) -> None:
+        """Raises InputError if the first snapshot is not fit to serve."""
+        check_servable(self.index, self.snapshot.settings)
+        configure_logging(self.snapshot.settings.log.format)
+        for name in self._lost:
+            log.error("The delivery of %s that was kept is damaged, and is not used.", name)
+        self._keep()
+        self._note_sources(prompted=True)
 
     def ask(self) -> None:
         """Reload though nothing seems to have changed. Safe in a signal handler."""
         self._asked = True
 
     def watch(self, workers: Workers, stopping: threading.Event) -> None:
-        seen, steady_since = self._tried, time.monotonic()
-        due = self._next_unprompted()
-        while not stopping.wait(min(0.5, self.snapshot.settings.server.reload.settle / 2)):
-            stamp, now = self._stamp(), time.monotonic()
-            if stamp != seen:
-                seen, steady_since = stamp, now
-                self._retry_seconds = _FIRST_RETRY_SECONDS
-                with suppress(Exception):  # the reload will say why
-                    self._named = self._read_settings()
-            steady = now - steady_since >= self.snapshot.settings.server.reload.settle
-            if steady and (self._asked or stamp != self._tried or now >= due):
-                prompted, self._asked, self._tried = self._asked, False, stamp
-                before = self.snapshot
-                self._reload(workers, stamp, prompted)
-                in_vain = self.snapshot == before and not self._status.problem
-                due = self._next_unprompted(time.monotonic() - now if in_vain else 0)
+        workers.report(self.status)
+        due, rest, next_healing = self._next_unprompted(), 0.0, 0.0
+        while not stopping.wait(max(min(0.5, self._settle / 2), rest)):
+            started = time.monotonic()
+            is_intact = self._in_use.is_intact()
+            self._look()
+            rest = min(_REST_PER_LOOK * (time.monotonic() - started), 2)
+            busy = self._watch.busy(self._settle)
+            is_wanted = (self._asked or started >= due) and SETTINGS not in busy
+            if not is_intact and started >= next_healing:
+                self._heal(workers)
+                next_healing = (
+                    0 if self._in_use.is_intact() else time.monotonic() + _HEALING_SECONDS
+                )
+            elif is_wanted or self._watch.is_due(self._settle):
+                prompted, self._asked, before = self._asked, False, self.snapshot
+                self._watch.tried(busy)
+                self._reload(workers, busy, prompted)
+                in_vain = self.snapshot == before and not self.status.problem
+                due = self._next_unprompted(time.monotonic() - started if in_vain else 0)
+
+    @property
+    def _settle(self) -> float:
+        return self.snapshot.settings.server.reload.settle
+
+    def _look(self) -> set[str]:
+        changed = self._watch.look(self._named, self._other_files())
+        if changed:
+            self._retry_seconds = _FIRST_RETRY_SECONDS
+            with suppress(Exception):  # the reload will say why
+                self._named = self._read_settings()
+            if SETTINGS in changed:  # they may name other files
+                changed |= self._watch.look(self._named, self._other_files())
+        return changed
+
+    def _other_files(self) -> list[Path]:
+        try:
+            return [*self._settings_files(), *credential_files(self._named)]
+        except (InputError, OSError):  # such as a folder that went while we looked
+            return []
 
     def _next_unprompted(self, look_seconds: float = 0) -> float:
         """When to look again though no file has changed, after a look that found nothing new."""
         wait = float("inf")
-        if self._status.problem and not self._status.held:  # a full disk may have been emptied
+        if self._retries:  # a full disk may have been emptied, or a share be back
             wait = self._retry_seconds
             self._retry_seconds = min(2 * wait, _LONGEST_RETRY_SECONDS)
         if any(source.url for source in self._named.source):
             wait = min(wait, poll_seconds(self._named, look_seconds))
         return time.monotonic() + wait
 
-    def _stamp(self) -> object:
-        """Changes whenever a source, a setting or a certificate does."""
+    def _reload(self, workers: Workers, busy: set[str], prompted: bool) -> None:
+        before = self.status
+        settings = self.snapshot.settings
         try:
-            files = [*self._settings_files(), *credential_files(self._named)]
-            return source_stamp(self._named), [_file_stamp(file) for file in files]
-        except (InputError, OSError) as error:  # such as a file that went while we looked
-            return str(error)
-
-    def _reload(self, workers: Workers, stamp: object, prompted: bool) -> None:
-        before = self._status
-        try:
-            self._take(workers, stamp, prompted)
+            self._named = self._read_settings()
+            settings, restart_needed = _keep_fixed(self._named, settings)
+            if restart_needed and restart_needed != before.restart_needed:
+                log.warning("Restart the server to apply %s.", " and ".join(restart_needed))
+            self.status = self.status._replace(restart_needed=restart_needed)
+            is_new = self._take(workers, settings, self._in_use.built.delivered, busy)
+            self._keep()
+            self._note_sources(prompted)
+            if not (is_new or self.status.problem) and (prompted or before.problem):
+                log.info("Serving %s, which is up to date.", self.index.digest[:12])
         except Exception as error:
-            expected = isinstance(error, InputError | OSError)
-            problem = str(error) if expected else f"Reloading failed with {type(error).__name__}."
-            held = error.code if isinstance(error, _Held) else ""
-            self._status = self._status._replace(problem=problem, held=held)
-            self._count("held" if held else "failed")
-            if problem != before.problem or prompted:
-                trace = None if expected else error
-                log.error("Still serving %s. %s", self.index.digest[:12], problem, exc_info=trace)
-            with suppress(InputError, OSError):
-                self._renew_certificates(workers)
-        if self._status != before:
-            workers.report(self._status)
+            self._note_failure(error, prompted)
+            # Data that cannot be built must not let a certificate expire, or hold up a setting.
+            for each in (settings, self.snapshot.settings):
+                with suppress(InputError, OSError):
+                    self._switch(workers, each, self._in_use)
+                    break
+        if self.status != before:
+            workers.report(self.status)
 
-    def _take(self, workers: Workers, stamp: object, prompted: bool) -> None:
-        self._named = self._read_settings()
-        settings, restart_needed = _keep_fixed(self._named, self.snapshot.settings)
-        credentials = read_credentials(settings)
-        snapshot = Snapshot(settings, build_index(settings), credentials)
-        if self._stamp() != stamp:
-            self._tried = None  # files changed under the build, so it may hold parts of both
-            return
-        if snapshot != self.snapshot:
-            with closing(Index(snapshot.index_path)) as index:
-                self._check(index, settings)
-                workers.prepare(snapshot)
-                workers.commit()
-                self.index.close()
-                self.snapshot, self.index = snapshot, Index(snapshot.index_path)
+    def _take(
+        self, workers: Workers, settings: Settings, before: list[Delivered], busy: set[str]
+    ) -> bool:
+        """Whether anything is new."""
+        while True:
+            built = take_deliveries(settings, before, busy)
+            # A copy may have begun just as we looked. Those that have changed since must wait.
+            changed, known = self._look(), {each.digest for each in before}
+            read = {each.id for each in built.delivered if each.digest not in known}
+            read |= {each.id for each in built.refusals if each.status != "arriving"}
+            if not (changed & read) - busy:
+                break
+            busy = busy | changed
+        with ExitStack() as unused:
+            new = InUse(built)
+            unused.callback(new.index.close)
+            is_new = self._switch(workers, settings, new)
+            unused.pop_all()
+        self._in_use.index.close()
+        self._in_use = new
+        if is_new:
             self._count("loaded")
-            configure_logging(settings.log.format)
             counts = ", ".join(f"{n:,} {kind}" for kind, n in self.index.counts.items() if n)
             log.info("Reloaded. Serving %s: %s.", self.index.digest[:12], counts)
-        elif prompted or self._status.problem:
-            log.info("Serving %s, which is up to date.", self.index.digest[:12])
-        if restart_needed and restart_needed != self._status.restart_needed:
-            log.warning("Restart the server to apply %s.", " and ".join(restart_needed))
-        self._status = Status(self._status.reloads, restart_needed=restart_needed)
+        return is_new
 
-    def _check(self, index: Index, settings: Settings) -> None:
-        check_servable(index, settings)
-        lost, code = losses(self.index, index, settings.server), delivery_code(index)
-        if lost and settings.server.reload.allow != code:
-            raise _Held(code, lost)
-
-    def _renew_certificates(self, workers: Workers) -> None:
-        """A bad delivery of data must not let a certificate expire."""
-        snapshot = self.snapshot._replace(credentials=read_credentials(self.snapshot.settings))
-        if snapshot != self.snapshot:
-            workers.prepare(snapshot)
-            workers.commit()
-            self.snapshot = snapshot
+    def _switch(self, workers: Workers, settings: Settings, in_use: InUse) -> bool:
+        snapshot = Snapshot(settings, in_use.index.path, read_credentials(settings))
+        if snapshot == self.snapshot and not self.status.is_damaged:
+            return False
+        check_servable(in_use.index, settings)
+        workers.prepare(snapshot)
+        workers.commit()
+        if snapshot.credentials != self.snapshot.credentials:
             log.info("Using the new certificates.")
+        self.snapshot = snapshot
+        configure_logging(settings.log.format)
+        return True
+
+    def _heal(self, workers: Workers) -> None:
+        """Workers go on with files that are deleted, but a new one could not start."""
+        settings = self.snapshot.settings
+        if self._in_use.answers_rightly():
+            log.warning("Files of the index in use are gone from the cache. Writing them again.")
+        else:
+            log.error("The index in use is damaged. Refusing calls until it is built again.")
+            self.status = self.status._replace(is_damaged=True)
+            workers.report(self.status)
+        try:
+            before = self._in_use.restore(settings.server.reload.keep)
+            lost = {each.id for each in self._in_use.built.delivered} - {each.id for each in before}
+            if any(refusal.id in lost for refusal in self._in_use.built.refusals):
+                raise InputError("A source is held or broken, and its last good delivery is lost.")
+            self._take(workers, settings, before, set())
+            if names := [r.name for r in self._in_use.built.refusals if r.id in lost]:
+                raise InputError(f"{names[0]} cannot be taken, and its last good delivery is lost.")
+            self.status = self.status._replace(is_damaged=False)
+            self._note_sources(prompted=False)
+        except Exception as error:
+            self._note_failure(error, prompted=False)
+            if self.status.is_damaged:
+                self.failure = f"The index is damaged, and cannot be built again. {error}"
+        workers.report(self.status)
+
+    def _keep(self) -> None:
+        if folder := self.snapshot.settings.server.reload.keep:
+            keep(folder, self._in_use.built.delivered)
+
+    def _note_sources(self, prompted: bool) -> None:
+        limits = self.snapshot.settings.server.reload
+        states = source_states(self._in_use.built, self.index, limits)
+        news = [s for s in states if s.problem and (prompted or s not in self.status.sources)]
+        for state in news:
+            if state.status == "ok":
+                log.warning("%s", told(state))
+            else:
+                log.error("Still serving %s. %s", self.index.digest[:12], told(state))
+        for result in {state.status for state in news} - {"ok"}:
+            self._count(result)
+        held = next((state.held for state in states if state.held), "")
+        self.status = self.status._replace(problem=problem_of(states), held=held, sources=states)
+        self._retries = any(each.status != "held" for each in self._in_use.built.refusals)
+
+    def _note_failure(self, error: Exception, prompted: bool) -> None:
+        expected = isinstance(error, InputError | OSError)
+        problem = str(error) if expected else f"Reloading failed with {type(error).__name__}."
+        if problem != self.status.problem or prompted:
+            trace = None if expected else error
+            log.error("Still serving %s. %s", self.index.digest[:12], problem, exc_info=trace)
+        self.status = self.status._replace(problem=problem)
+        self._count("failed")
+        self._retries = True
 
     def _count(self, result: str) -> None:
-        reloads = self._status.reloads
-        self._status = self._status._replace(reloads=reloads | {result: reloads[result] + 1})
+        reloads = self.status.reloads
+        self.status = self.status._replace(reloads=reloads | {result: reloads[result] + 1})
 
 
 def poll_seconds(settings: Settings, look_seconds: float) -> float:
@@ -174,14 +263,6 @@ def poll_seconds(settings: Settings, look_seconds: float) -> float:
     if is_chosen or not any(source.is_service for source in settings.source):
         return reload.database_interval
     return max(reload.database_interval, _REST_PER_LOOK * look_seconds)
-
-
-def _file_stamp(path: Path) -> tuple[int, ...]:
-    try:
-        stat = path.stat()
-    except OSError:
-        return ()
-    return stat.st_size, stat.st_mtime_ns, stat.st_ino
 
 
 def _keep_fixed(new: Settings, old: Settings) -> tuple[Settings, tuple[str, ...]]:

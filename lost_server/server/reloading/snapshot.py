@@ -15,6 +15,14 @@ class Snapshot(NamedTuple):
     credentials: dict[Path, bytes]  # what each certificate and key file held
 
 
+class SourceState(NamedTuple):
+    source: str
+    status: str  # ok, held or failed
+    loaded: float | None  # when the delivery in use was first served
+    problem: str = ""  # with ok, a warning
+    held: str = ""  # the code with which an operator can accept its delivery
+
+
 class Status(NamedTuple):
     """How reloading has gone, for /health and /metrics."""
 
@@ -23,6 +31,8 @@ class Status(NamedTuple):
     held: str = ""  # the code with which an operator can allow them
     restart_needed: tuple[str, ...] = ()  # changed settings that a reload cannot apply
     restarts: int = 0  # of workers
+    sources: tuple[SourceState, ...] = ()
+    is_damaged: bool = False  # the index in use is, so no answer may be given from it
 
 
 FRESH = Status({"loaded": 0, "failed": 0, "held": 0})

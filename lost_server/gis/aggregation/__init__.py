@@ -1,0 +1,1 @@
+"""What can only be settled once every layer is read, as when several counties are one data set."""
