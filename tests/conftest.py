@@ -1,7 +1,22 @@
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.command import fork_server, use_forks
+
+# Other tests' commands, servers and index builds are forked from a process that has done the
+# imports. These are about memory, signals or what a build does meanwhile, and get fresh ones.
+# FRESH_PROCESSES=1 gives every test fresh ones.
+FRESH = (
+    "tests/index/test_builder_endings.py",
+    "tests/server/test_overload.py",
+    "tests/server/test_reloads.py::test_twenty_reloads",
+    "tests/server/test_reloads.py::test_no_process_outlives",
+    "tests/server/test_reloads.py::test_sigterm",
+)
+_STAND_IN = pytest.StashKey()
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
@@ -17,3 +32,17 @@ def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LOST_SERVER_CACHE", str(run / "cache"))
         yield
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtestloop(session):
+    if os.environ.get("FRESH_PROCESSES") or sys.platform != "linux":
+        return (yield)
+    with fork_server() as session.stash[_STAND_IN]:
+        return (yield)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A hook, as a module's fixtures would be set up before any fixture of the test."""
+    use_forks(None if item.nodeid.startswith(FRESH) else item.session.stash.get(_STAND_IN, None))

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer
-from tests.support.command import COMMAND
+from tests.support.command import start
 
 PATIENCE = 120  # seconds; only a failing test waits this long
 
@@ -85,14 +85,17 @@ class Server:
 
 
 @contextmanager
-def running(*arguments, command=COMMAND, **options):
-    """Starts `lost-server serve ARGUMENTS` on a free port, and yields a Server."""
+def running(*arguments, command=None, **options):
+    """Starts `lost-server serve ARGUMENTS` on a free port, and yields a Server.
+
+    With `command`, such as COMMAND, it is a fresh process.
+    """
     port = [] if "--port" in arguments else ["--port", "0"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         output = Path(folder, "output")
         with output.open("wb") as file:
-            process = subprocess.Popen(
-                [*command, "serve", *map(str, arguments), *port],
+            process = (subprocess.Popen if command else start)(
+                [*(command or ()), "serve", *map(str, arguments), *port],
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=subprocess.STDOUT,

@@ -27,13 +27,19 @@ def known_profiles() -> list[Profile]:
 def read_profile(name: str) -> Profile:
     """A packaged profile by its name, or a user's by the path of its .toml file."""
     if name.lower().endswith(".toml"):
-        return _read(Path(name))
+        return _validated(Path(name), _extended(Path(name)))
     return _packaged(name.lower())
 
 
 @cache
 def _packaged(name: str) -> Profile:
-    return _read(_packaged_path(name))
+    return _validated(_packaged_path(name), _packaged_document(name))
+
+
+@cache
+def _packaged_document(name: str) -> Document:
+    """Parsed once, though several profiles extend it. It must not be changed."""
+    return _extended(_packaged_path(name))
 
 
 def _packaged_path(name: str) -> Path:
@@ -45,10 +51,9 @@ def _packaged_path(name: str) -> Path:
     return FOLDER / f"{name}.toml"
 
 
-def _read(path: Path) -> Profile:
-    document = _extended(path)
+def _validated(path: Path, document: Document) -> Profile:
     if isinstance(layers := document.get("layers"), dict):
-        document["layers"] = {key: _likened(path, layers, key, ()) for key in layers}
+        document = {**document, "layers": {key: _likened(path, layers, key, ()) for key in layers}}
     try:
         return Profile.model_validate({**_pruned(document), "name": path.stem})
     except ValidationError as error:
@@ -67,8 +72,7 @@ def _extended(path: Path) -> Document:
         raise InputError(f"Profile {path} is not valid TOML: {error}.") from None
     if "extends" not in document:
         return document
-    parent = _packaged_path(str(document.pop("extends")).lower())
-    return _merged(_extended(parent), document)
+    return _merged(_packaged_document(str(document.pop("extends")).lower()), document)
 
 
 def _likened(path: Path, layers: Document, key: str, seen: tuple[str, ...]) -> Any:
