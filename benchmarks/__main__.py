@@ -28,9 +28,7 @@ BENCHMARKS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", help=f"of {', '.join(BENCHMARKS)}")
-    )
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}")
     parser.add_argument("--tiny", action="store_true", help="only see that they run")
     parser.add_argument("--folder", type=Path, default=Path(".bench"), help="keeps the data")
     parser.add_argument("--chart", type=Path, help="write an SVG chart here")

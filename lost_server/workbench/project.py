@@ -13,7 +13,7 @@ from typing import Any
 import platformdirs
 from pydantic import BaseModel, ValidationError
 
-from lost_server.index.fingerprint import source_stamp
+from lost_server.index.fingerprint import source_stamps
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings
@@ -62,7 +62,7 @@ def digest(value: object) -> str:
 
 def stamp_of(settings: Settings) -> str:
     """Changes when the settings or their files do."""
-    return digest([settings.model_dump(mode="json"), source_stamp(settings)])
+    return digest([settings.model_dump(mode="json"), source_stamps(settings)])
 
 
 class Project:

@@ -64,7 +64,9 @@ def test_twenty_thousand_findings_can_be_filtered_and_each_zoomed_to(show):
     report.select_option("#tone", "critical")
     rows.first.click()
     assert centre(report) == pytest.approx([44.024, -90.1275], abs=1e-4)
-    assert report.evaluate("dataMap.leaflet.getBounds().contains([[44.023, -90.14], [44.025, -90.115]])")
+    assert report.evaluate(
+        "dataMap.leaflet.getBounds().contains([[44.023, -90.14], [44.025, -90.115]])"
+    )
     expect(report.locator("#backdrop")).to_have_value(FIRE)
 
 

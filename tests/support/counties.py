@@ -96,7 +96,7 @@ class County:
         }
 
     def _road(self, name, longitude, left, right):
-        """Each county's own drawing runs to 100 + its number, so that one can tell whose is used."""
+        """Each county's own drawing runs to 100 + its number, which tells whose is used."""
         last = 100 + 2 * self.number
         ranges = {"FromAddr_L": 1, "ToAddr_L": last - 1, "FromAddr_R": 2, "ToAddr_R": last}
         line = {"type": "LineString", "coordinates": [[longitude, 44], [longitude, 44.1]]}

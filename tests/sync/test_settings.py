@@ -5,7 +5,7 @@ import re
 import pytest
 
 from lost_server.model.errors import InputError
-from lost_server.server.reloading.holds import check_servable
+from lost_server.server.reloading.servable import check_servable
 from lost_server.server.sync.areas import Area
 from lost_server.server.sync.signatures import Signer
 from lost_server.settings.load import load_settings

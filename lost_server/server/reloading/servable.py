@@ -15,7 +15,8 @@ def check_servable(index: Index, settings: Settings) -> None:
             "No boundary has a ServiceURI, so no call could be routed. Fill in that field, or "
             "name a table of DsplayName and ServiceURI as agencies under [routing] in lost.toml."
         )
-    if not (index.counts["coverage"] or settings.upstream.parent or settings.routing.default):
+    refers = index.counts["coverage"] or settings.upstream.parent or settings.sync.peer
+    if not (refers or settings.routing.default):
         raise InputError(
             "The data has no service boundaries, so no call could be routed. Add them, or see "
             "how its layers were understood with lost-server inspect."
