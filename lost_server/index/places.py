@@ -8,7 +8,7 @@ from lost_server.address.forms import county_parts, standard_form
 from lost_server.address.text import fold
 from lost_server.address.vocabulary import WITH_INDEPENDENT_CITIES
 from lost_server.index.arrays import ArrayReader
-from lost_server.index.vocabulary import NOTHING, exact_keys
+from lost_server.index.columns import NOTHING, exact_keys
 from lost_server.model.civic import ELEMENTS, Part
 
 PLACE_ELEMENTS = tuple(element.name for element in ELEMENTS if element.part is Part.PLACE)

@@ -20,11 +20,11 @@ from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array, ArrayReader, Runs
 from lost_server.index.centerlines import LEFT, Roads
+from lost_server.index.columns import Column
 from lost_server.index.names import StreetNames, rows_in
 from lost_server.index.places import Places
 from lost_server.index.segments import Segments
 from lost_server.index.spatial import SpatialIndex
-from lost_server.index.vocabulary import Column
 from lost_server.model.civic import STREET_ORDER
 
 NO_NUMBER = -1

@@ -5,11 +5,11 @@ from lost_server.index.records import AddressPoints
 from lost_server.model.answers import Mapping
 from lost_server.model.civic import CivicAddress
 from lost_server.model.shapes import Point
+from lost_server.routing.agency_finder import Whereabouts
 from lost_server.routing.civic.gazetteer import Gazetteer, sure_record
 from lost_server.routing.civic.nearest import nearest_point
 from lost_server.routing.civic.validating import Candidate, written
 from lost_server.routing.geodetic.footprint import centre_of
-from lost_server.routing.locator import Whereabouts
 from lost_server.settings.document import Settings
 
 

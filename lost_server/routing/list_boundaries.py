@@ -16,12 +16,12 @@ import shapely
 from lost_server.index.earth import square_metres
 from lost_server.model.answers import GeodeticBoundary
 from lost_server.model.services import SOS
+from lost_server.routing.agency_finder import Locator
 from lost_server.routing.geodetic.boundaries import region
+from lost_server.routing.geodetic.boundary_set import ServiceMap
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.routing.geodetic.outlines import outlines
-from lost_server.routing.geodetic.service_map import ServiceMap
-from lost_server.routing.locator import Locator
-from lost_server.routing.route import Route
+from lost_server.routing.service_lookup import Route
 from lost_server.settings.document import Settings
 
 _INNER_POINT = struct.Struct(">dd")

@@ -7,11 +7,11 @@ from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.services import NOT_IMPLEMENTED_URI, family, is_sos
 from lost_server.model.shapes import Point, Polygon
+from lost_server.routing.agency_finder import Locator, Whereabouts
 from lost_server.routing.civic.gazetteer import sure_record
 from lost_server.routing.civic.validating import in_order, written
 from lost_server.routing.geodetic.boundaries import Boundaries
-from lost_server.routing.locator import Locator, Whereabouts
-from lost_server.routing.route import Hit, Route, Trace
+from lost_server.routing.service_lookup import Hit, Route, Trace
 from lost_server.routing.services import Standin
 from lost_server.settings.document import Settings
 

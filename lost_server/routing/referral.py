@@ -11,7 +11,7 @@ from lost_server.index.store import CivicArea
 from lost_server.model.shapes import Point, Shape
 from lost_server.routing.geodetic.footprint import enclosing_box, footprint
 from lost_server.routing.geodetic.overlap import greatest, overlaps
-from lost_server.routing.route import Route
+from lost_server.routing.service_lookup import Route
 
 
 def child_for_shape(route: Route, shape: Shape, own_name: str) -> str | None:

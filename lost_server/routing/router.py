@@ -32,14 +32,14 @@ from lost_server.model.queries import (
 from lost_server.model.services import SOS, family
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
+from lost_server.routing.agency_finder import Locator, Whereabouts
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
 from lost_server.routing.civic.lines import judge_line, read_line
 from lost_server.routing.civic.validating import in_order
 from lost_server.routing.geodetic.footprint import ellipsoid
-from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.mappings import Mappings, Outcome
-from lost_server.routing.route import Route, Trace
 from lost_server.routing.service_lists import ServiceLists
+from lost_server.routing.service_lookup import Route, Trace
 from lost_server.routing.services import children, known_names
 from lost_server.routing.shares import sure_spot
 from lost_server.settings.document import Settings

@@ -14,9 +14,9 @@ from lost_server.model.queries import ListServicesByLocation
 from lost_server.model.services import ADDITIONAL_DATA
 from lost_server.model.shapes import Point
 from lost_server.routing.additional_data import additional_data
+from lost_server.routing.agency_finder import Locator, Whereabouts
 from lost_server.routing.geodetic.footprint import centre_of
 from lost_server.routing.list_boundaries import ListBoundaries, Region
-from lost_server.routing.locator import Locator, Whereabouts
 from lost_server.routing.mappings import Mappings
 from lost_server.routing.services import children, known_names
 from lost_server.settings.document import Settings

@@ -8,7 +8,7 @@ from lost_server.index.earth import box_around
 from lost_server.index.records import AddressPoints
 from lost_server.routing.civic.gazetteer import sure_record
 from lost_server.routing.civic.houses import ends_of, in_proportion
-from lost_server.routing.civic.places import PlaceEvidence
+from lost_server.routing.civic.place_evidence import PlaceEvidence
 from lost_server.routing.civic.readings import Kind, Reading, Resolution, Spot
 from lost_server.routing.civic.reasons import element_text
 from lost_server.routing.civic.weights import (
@@ -19,7 +19,7 @@ from lost_server.routing.civic.weights import (
     Fault,
     gravity_of,
 )
-from lost_server.routing.route import Hit, Route, Step, Trace
+from lost_server.routing.service_lookup import Hit, Route, Step, Trace
 
 _MOST_GAPS_TRACED = 32
 _NEAR_THE_EDGE = 1000.0  # metres

@@ -12,7 +12,7 @@ from lost_server.model.answers import Found
 from lost_server.model.queries import FindService
 from lost_server.model.services import POLICE, PSAP, SOS
 from lost_server.model.shapes import ArcBand, Circle, Ellipse
-from lost_server.routing import route
+from lost_server.routing import service_lookup
 from lost_server.routing.geodetic import tiles
 from lost_server.routing.geodetic.closed_form import Edges, Plane
 from tests.support.towns import NOW, Town, at, box, find, outcome
@@ -183,7 +183,7 @@ def quarters(tmp_path_factory):
 
 
 def test_a_clear_case_is_never_drawn_even_if_centred_on_a_corner(quarters, monkeypatch):
-    monkeypatch.setattr(route, "footprint", None)
+    monkeypatch.setattr(service_lookup, "footprint", None)
     neither = "urn:emergency:service:sos"
     assert outcome(quarters, Circle(*at(50, 50), 400), neither) == "Large"
     assert outcome(quarters, Ellipse(*at(50, 50), 400, 90, 45), neither) == "Large"

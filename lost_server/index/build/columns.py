@@ -10,7 +10,7 @@ from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.grouping import group
-from lost_server.index.vocabulary import exact_keys
+from lost_server.index.columns import exact_keys
 
 
 class Coded(NamedTuple):

@@ -8,7 +8,7 @@ from lost_server.address.number import Number
 from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
 from lost_server.model.civic import ELEMENT, ELEMENTS, Part
 from lost_server.routing.civic.matching import single_out
-from lost_server.routing.civic.places import PlaceEvidence
+from lost_server.routing.civic.place_evidence import PlaceEvidence
 from lost_server.routing.civic.readings import RECORD, STREET, Reading, Spot
 from lost_server.routing.civic.search import Search
 from lost_server.routing.civic.streets import StreetMatch

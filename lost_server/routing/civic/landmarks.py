@@ -5,7 +5,7 @@ from lost_server.address.street_names import possible_names
 from lost_server.index.records import AddressPoints
 from lost_server.routing.civic.houses import record_reading
 from lost_server.routing.civic.matching import LANDMARKS
-from lost_server.routing.civic.places import Area
+from lost_server.routing.civic.place_evidence import Area
 from lost_server.routing.civic.search import LONGEST_TEXT, Search
 from lost_server.routing.civic.slips import SLIPS, Spellings
 from lost_server.routing.civic.streets import streets_called

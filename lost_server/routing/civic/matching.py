@@ -12,9 +12,9 @@ from lost_server.address.forms import zip_and_extension
 from lost_server.address.street import direction, street_text, street_words
 from lost_server.address.street_names import possible_names
 from lost_server.address.text import fold
+from lost_server.index.columns import NOTHING, sent_keys
 from lost_server.index.places import COMMUNITIES, LONGEST_NAME, is_named
 from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
-from lost_server.index.vocabulary import NOTHING, sent_keys
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
 from lost_server.routing.civic.streets import streets_called
 

@@ -7,7 +7,7 @@ from lost_server.address.display import address_text
 from lost_server.address.street import street_text
 from lost_server.index.records import Records
 from lost_server.model.civic import ELEMENT, CivicAddress, Part
-from lost_server.routing.civic.places import TOWNS, PlaceEvidence
+from lost_server.routing.civic.place_evidence import TOWNS, PlaceEvidence
 from lost_server.routing.civic.reasons import element_text
 from lost_server.routing.civic.validating import Candidate, written
 from lost_server.routing.civic.weights import EXPLAINED, Faults, gravity_of

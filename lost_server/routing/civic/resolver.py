@@ -12,7 +12,7 @@ from lost_server.address.number import Number
 from lost_server.address.street_names import Name, possible_names
 from lost_server.index.records import Records, RoadSides
 from lost_server.routing.civic import crossings, houses, landmarks, ranges
-from lost_server.routing.civic.places import Area, Places
+from lost_server.routing.civic.place_evidence import Area, Places
 from lost_server.routing.civic.readings import PLACE, RECORD, Reading, Resolution
 from lost_server.routing.civic.search import Search
 from lost_server.routing.civic.slips import SLIPS, Spellings, similar_names

@@ -3,7 +3,7 @@
 from lost_server.address.number import Number, possible_numbers
 from lost_server.address.street import street_text
 from lost_server.routing.civic.matching import plain_number
-from lost_server.routing.civic.places import PlaceEvidence
+from lost_server.routing.civic.place_evidence import PlaceEvidence
 from lost_server.routing.civic.readings import RECORD, Reading
 from lost_server.routing.civic.validating import Candidate
 

@@ -8,8 +8,8 @@ import shapely
 
 from lost_server.model.answers import GeodeticBoundary
 from lost_server.model.shapes import Point, Polygon, Ring
+from lost_server.routing.geodetic.boundary_set import ServiceMap
 from lost_server.routing.geodetic.footprint import polygons_of
-from lost_server.routing.geodetic.service_map import ServiceMap
 
 
 def boundary_key(service: ServiceMap, agency: int) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import shapely
 
 from lost_server.index.earth import Box, box_around, in_metres, square_metres
+from lost_server.routing.geodetic.boundary_set import Agencies, ServiceMap
 from lost_server.routing.geodetic.footprint import polygons_of
-from lost_server.routing.geodetic.service_map import Agencies, ServiceMap
 
 _FIRST_REACH = 250.0  # metres
 _FARTHEST_GAP = 300_000.0

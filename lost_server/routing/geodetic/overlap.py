@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import shapely
 
 from lost_server.index.earth import square_metres
-from lost_server.routing.geodetic.service_map import Agencies, ServiceMap
+from lost_server.routing.geodetic.boundary_set import Agencies, ServiceMap
 
 _TIE = 1e-6  # overlaps that differ by less than this share are equal
 

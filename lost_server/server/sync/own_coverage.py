@@ -9,10 +9,10 @@ import shapely
 
 from lost_server.index.store import Index
 from lost_server.model.services import SOS
-from lost_server.routing.geodetic.atlas import Atlas
+from lost_server.routing.geodetic.boundary_set import ServiceMap
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.routing.geodetic.outlines import outlines
-from lost_server.routing.geodetic.service_map import ServiceMap
+from lost_server.routing.geodetic.timeline import Atlas
 from lost_server.server.sync.areas import area_text, size
 from lost_server.settings.document import Settings
 from lost_server.wire.coverage import AREA_ELEMENTS, Period

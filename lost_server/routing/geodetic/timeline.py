@@ -10,7 +10,7 @@ from lost_server.index.polygons import PolygonLayer
 from lost_server.index.store import Index
 from lost_server.model.services import family, is_sos
 from lost_server.routing.geodetic.boundaries import boundary_key
-from lost_server.routing.geodetic.service_map import ServiceMap
+from lost_server.routing.geodetic.boundary_set import ServiceMap
 from lost_server.routing.geodetic.tiles import Tiles
 
 

@@ -12,9 +12,9 @@ from lost_server.routing.civic.gazetteer import Gazetteer
 from lost_server.routing.civic.readings import Kind, Resolution
 from lost_server.routing.civic.validating import Verdict
 from lost_server.routing.civic.weights import CONTRADICTED, gravity_of
-from lost_server.routing.geodetic.atlas import Atlas
+from lost_server.routing.geodetic.timeline import Atlas
 from lost_server.routing.referral import CivicCoverage, child_for_shape
-from lost_server.routing.route import Hit, Route, Trace
+from lost_server.routing.service_lookup import Hit, Route, Trace
 from lost_server.routing.shares import Shares
 from lost_server.settings.document import Settings
 
