@@ -61,7 +61,7 @@ def _beside_rtree(
         return None
 
     router, now = open_router(boundaries.path), time.time()
-    service = router.locator.route(SOS, now).steps[0].service
+    service = router.finder.lookup(SOS, now).steps[0].boundaries
     holding = boundaries.holding(places[:CHECKED])
     found = [[service.layer.agencies[a].uri for a in service.at(x, y)] for x, y in places[:CHECKED]]
     clear = [n for n, uris in enumerate(holding) if len(uris) < 2]

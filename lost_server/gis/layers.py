@@ -23,7 +23,6 @@ from lost_server.address.msag import LEGACY_STREET
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER
 from lost_server.model.summary import LayerSummary
 
-NO_NUMBER = -1
 SIDES = ("L", "R")
 
 TIME_FIELDS = ("DateUpdate", "Effective", "Expire")

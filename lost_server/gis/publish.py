@@ -18,14 +18,14 @@ from lost_server.address.forms import standard_form
 from lost_server.gis.cleaning.projection import WGS84
 from lost_server.gis.delivery import Delivery
 from lost_server.gis.geopackage_output import writing_geopackage
-from lost_server.gis.layers import NO_NUMBER, SIDES, STREET_FIELDS
+from lost_server.gis.layers import SIDES, STREET_FIELDS
 from lost_server.gis.models.profile import Column, LayerModel
 from lost_server.gis.models.profile_files import read_profile
 from lost_server.gis.sources.gdal_files import FORMAT_KEY, FORMAT_VERSION
 from lost_server.gis.sources.table_files import coordinates
 from lost_server.gis.templates import slug
 from lost_server.gis.text import STRING, Text, combined, joined
-from lost_server.model.civic import ELEMENTS
+from lost_server.model.civic import ELEMENTS, NO_NUMBER
 from lost_server.model.errors import InputError
 from lost_server.model.services import EMS, FIRE, POLICE, SOS, family
 

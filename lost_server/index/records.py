@@ -7,28 +7,22 @@ Rows lie in a segment for each delivered layer. Streets, places and names are me
 """
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
-from lost_server.address.forms import loose_form
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array, ArrayReader, Runs
-from lost_server.index.centerlines import LEFT, Roads
 from lost_server.index.columns import Column
 from lost_server.index.names import StreetNames, rows_in
 from lost_server.index.places import Places
 from lost_server.index.segments import Segments
 from lost_server.index.spatial import SpatialIndex
-from lost_server.model.civic import STREET_ORDER
-
-NO_NUMBER = -1
-BOTH = 2  # a side's parity: 0 even, 1 odd
+from lost_server.model.civic import NO_NUMBER, STREET_ORDER
 
 
 class Sample(NamedTuple):
@@ -315,156 +309,3 @@ class Records(ABC):
             for place in self.places.all
             if any(self.has_live_rows(street, time) for street in self.streets_in[place])
         )
-
-
-class AddressPoints(Records):
-    kind = "address point"
-
-    def __init__(self, arrays: ArrayReader, files: SegmentFiles) -> None:
-        super().__init__(arrays, "points", files, "number")
-        self.number, self._x, self._y = map(self._rows.column, ("number", "x", "y"))
-        self.has_data_uris = any(len(file.array("data_uris")) for file in files.records)
-
-    @property
-    def coordinates(self) -> tuple[Array, Array]:
-        """Longitudes and latitudes. They may be copies of the whole, and so not for a server."""
-        return np.asarray(self._x), np.asarray(self._y)
-
-    def positions(self, rows: Sequence[int]) -> tuple[list[float], list[float]]:
-        return [self._x[row] for row in rows], [self._y[row] for row in rows]
-
-    def _ever_numbered(self, street: int, number: int) -> Sequence[int]:
-        at, start, end = self._spans[3 * street : 3 * street + 3]
-        numbers, rows = self._sorted[at]
-        start = bisect_left(numbers, number, start, end)
-        return rows[start : bisect_right(numbers, number, start, end)]  # type: ignore[no-any-return]
-
-    def position(self, row: int, number: int = NO_NUMBER) -> tuple[float, float]:
-        return self._x[row], self._y[row]
-
-    def numbers_near(self, street: int, number: int, time: float) -> Iterator[tuple[int, int]]:
-        at, start, end = self._spans[3 * street : 3 * street + 3]
-        numbers = self._sorted[at][0]
-        above = below = bisect_left(numbers, number, start, end)
-        near = []
-        for _ in range(2):
-            if above < end:
-                near.append(numbers[above])
-                above = bisect_right(numbers, numbers[above], above, end)
-            if below > start and numbers[below - 1] != NO_NUMBER:
-                near.append(numbers[below - 1])
-                below = bisect_left(numbers, numbers[below - 1], start, below)
-        for each in near:
-            # The first row of a number is the one with no subaddress.
-            for row in self._ever_numbered(street, each):
-                if self.is_live(row, time):
-                    yield row, each
-                    break
-
-    def rows_of_feature(self, feature: int) -> list[int]:
-        return [feature]
-
-    def landmark_rows(self, name: str, time: float) -> list[int]:
-        """The live points that go by this name, forgiving its spelling, or have it as an alias."""
-        return self.landmarks_keyed(loose_form("LMK", name), time)
-
-    def landmarks_keyed(self, key: str, time: float) -> list[int]:
-        rows = (row for row in self._landmarks.get(key, ()) if self.is_live(row, time))
-        return sorted(rows, key=self.rank)
-
-    @cached_property
-    def landmark_keys(self) -> list[str]:
-        return sorted(self._landmarks)
-
-    def data_uri(self, row: int) -> str:
-        segment, own = self._rows.find(row)
-        file = self._rows.files[segment]
-        return file.runs("data_uris").text(file.scalars("data_uri_of")[own])
-
-    @cached_property
-    def _landmarks(self) -> dict[str, list[int]]:
-        rows: dict[str, list[int]] = self._arrays.json("points.landmarks")  # by other names
-        for file, start in zip(self._rows.files, self._rows.starts, strict=True):
-            for key, own in file.json("landmarks").items():
-                rows.setdefault(key, []).extend(start + row for row in own)
-        return {key: list(set(each)) for key, each in rows.items()}
-
-
-class RoadSides(Records):
-    kind = "road centerline"
-
-    def __init__(self, arrays: ArrayReader, files: SegmentFiles) -> None:
-        super().__init__(arrays, "sides", files, "low")
-        self.low, self.high, self.parity, self.descends, self.side, self.validates = (
-            self._rows.column(column)
-            for column in ("low", "high", "parity", "descends", "side", "validates")
-        )
-        # By street, the same street among the address points, or -1.
-        self.twin = arrays.scalars("sides.street.twin")
-        self._rows_of_road = [file.runs("of_road") for file in files.records]
-        self.centerlines = Roads(self._features)
-
-    def warm(self, time: float) -> None:
-        super().warm(time)
-        _ = self.keys_without_points
-
-    @cached_property
-    def keys_without_points(self) -> frozenset[str]:
-        """The names proper of the streets that have no twin."""
-        return self.names.keys_of(self._arrays.array("sides.street.twin") < 0)
-
-    def _ever_numbered(self, street: int, number: int) -> list[int]:
-        at, start, end = self._spans[3 * street : 3 * street + 3]
-        (lows, rows), high, parity = self._sorted[at], self.high, self.parity
-        return [
-            row
-            for row in rows[start : bisect_right(lows, number, start, end)]
-            if high[row] >= number and parity[row] != 1 - number % 2
-        ]
-
-    def position(self, row: int, number: int) -> tuple[float, float]:
-        # The first and last numbers stay off the ends, where a boundary often crosses.
-        fraction = (number - self.low[row] + 1) / (self.high[row] - self.low[row] + 2)
-        if self.descends[row]:
-            fraction = 1 - fraction
-        x, y = self.centerlines.beside(self.feature_of[row], fraction, self.side[row])
-        return float(x), float(y)
-
-    def describe(self, row: int) -> str:
-        side = "left" if self.side[row] == LEFT else "right"
-        return f"the {side} side, {self.low[row]} to {self.high[row]}, of {super().describe(row)}"
-
-    def line(self, row: int) -> Any:
-        """The road of a side, as a LineString or a MultiLineString."""
-        lines = [shapely.linestrings(each) for each in self.centerlines.lines(self.feature_of[row])]
-        return lines[0] if len(lines) == 1 else shapely.MultiLineString(lines)
-
-    def number_at(self, row: int, fraction: float) -> int | None:
-        """The inverse of `position`."""
-        if self.descends[row]:
-            fraction = 1 - fraction
-        span = self.high[row] - self.low[row] + 2
-        return self._closest(row, self.low[row] - 1 + fraction * span)
-
-    def numbers_near(self, street: int, number: int, time: float) -> Iterator[tuple[int, int]]:
-        at, start, end = self._spans[3 * street : 3 * street + 3]
-        lows, rows = self._sorted[at]
-        middle = bisect_right(lows, number, start, end)
-        for row in rows[max(middle - 3, start) : min(middle + 2, end)]:
-            if self.is_live(row, time) and (near := self._closest(row, number)) is not None:
-                yield row, near
-
-    def rows_of_feature(self, feature: int) -> list[int]:
-        segment, own = self._features.find(feature)
-        return [self._rows.starts[segment] + row for row in self._rows_of_road[segment][own]]
-
-    def _closest(self, row: int, wanted: float) -> int | None:
-        """The number of a side that is closest to this one, if it has any."""
-        low, high, parity = self.low[row], self.high[row], self.parity[row]
-        if high == NO_NUMBER:
-            return None
-        step = 1 if parity == BOTH else 2
-        numbers = range(low + (low - parity) % step, high + 1, step)
-        if not numbers:
-            return None
-        return numbers[min(max(round((wanted - numbers.start) / step), 0), len(numbers) - 1)]

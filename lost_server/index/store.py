@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from lost_server.index.arrays import ArrayReader, is_whole
 from lost_server.index.claims import CLAIMED, claim
+from lost_server.index.points import AddressPoints
 from lost_server.index.polygons import PolygonLayer
-from lost_server.index.records import AddressPoints, RoadSides, SegmentFiles
+from lost_server.index.records import SegmentFiles
+from lost_server.index.sides import RoadSides
 from lost_server.model.services import family
 from lost_server.model.shapes import Point
 from lost_server.model.summary import LayerSummary

@@ -91,6 +91,8 @@ ELEMENT = {element.name: element for element in ELEMENTS}
 # A street's elements in the order in which they are spoken.
 STREET_ORDER = ("PRM", "PRD", "STP", "STPS", "RD", "STS", "POD", "POM")
 
+NO_NUMBER = -1  # in a column of address numbers, for a record that has none
+
 
 class CivicAddress(NamedTuple):
     """Trimmed values by element name. An empty value was sent empty, which is not omitted.

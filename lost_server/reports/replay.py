@@ -156,7 +156,7 @@ def _ask(query: Query, router: Router, now: float) -> tuple[Answer, Replay]:
 def _position(address: CivicAddress, router: Router, time: float) -> tuple[Point | None, bool]:
     if located := router.locate(address, time):
         return located.point, False
-    resolution = router.locator.whereabouts(address, time).resolution
+    resolution = router.finder.resolve(address, time).resolution
     if resolution and (lead := resolution.lead) and lead.spots:
         longitude, latitude, _ = max(lead.spots, key=lambda spot: spot[2])
         return Point(float(latitude), float(longitude)), True

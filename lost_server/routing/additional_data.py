@@ -1,11 +1,11 @@
 """urn:emergency:service:additionalData, from the AddDataURI of address points."""
 
 from lost_server.address.display import address_text
-from lost_server.index.records import AddressPoints
+from lost_server.index.points import AddressPoints
 from lost_server.model.answers import Mapping
 from lost_server.model.civic import CivicAddress
 from lost_server.model.shapes import Point
-from lost_server.routing.agency_finder import Whereabouts
+from lost_server.routing.agency_finder import ResolvedLocation
 from lost_server.routing.civic.gazetteer import Gazetteer, sure_record
 from lost_server.routing.civic.nearest import nearest_point
 from lost_server.routing.civic.validating import Candidate, written
@@ -14,7 +14,7 @@ from lost_server.settings.document import Settings
 
 
 def additional_data(
-    gazetteer: Gazetteer, where: Whereabouts, urn: str, settings: Settings
+    gazetteer: Gazetteer, where: ResolvedLocation, urn: str, settings: Settings
 ) -> Mapping | None:
     """Of the address itself, or of the nearest point. A neighbour's data is never a substitute."""
     points = next((r for r in gazetteer.layers if isinstance(r, AddressPoints)), None)

@@ -12,16 +12,16 @@ from lost_server.routing.civic.gazetteer import Gazetteer
 from lost_server.routing.civic.readings import Kind, Resolution
 from lost_server.routing.civic.validating import Verdict
 from lost_server.routing.civic.weights import CONTRADICTED, gravity_of
-from lost_server.routing.geodetic.timeline import Atlas
+from lost_server.routing.geodetic.timeline import Timeline
 from lost_server.routing.referral import CivicCoverage, child_for_shape
-from lost_server.routing.service_lookup import Hit, Route, Trace
+from lost_server.routing.service_lookup import Hit, ServiceLookup, Trace
 from lost_server.routing.shares import Shares
 from lost_server.settings.document import Settings
 
-_MOST_ROUTES = 256  # clients choose the URNs
+_MOST_LOOKUPS = 256  # clients choose the URNs
 
 
-class Whereabouts(NamedTuple):
+class ResolvedLocation(NamedTuple):
     """A location, and what the address layers make of it if it is civic."""
 
     location: Location
@@ -31,12 +31,12 @@ class Whereabouts(NamedTuple):
     until: float = math.inf  # when that may change
 
 
-class Locator:
+class AgencyFinder:
     def __init__(self, index: Index, settings: Settings) -> None:
         self._index = index
         self._settings = settings
-        self.atlas = Atlas(index)
-        self.routes: dict[str, Route] = {}  # by URN, for the time last asked about
+        self.timeline = Timeline(index)
+        self.lookups: dict[str, ServiceLookup] = {}  # by URN, for the time last asked about
         self._shares = Shares()
 
     @cached_property
@@ -48,45 +48,47 @@ class Locator:
         areas = self._index.civic_coverage
         return CivicCoverage(areas) if areas else None
 
-    def route(self, urn: str, time: float) -> Route:
-        route = self.routes.get(urn)
-        if route is None or not route.since <= time < route.until:
-            if len(self.routes) >= _MOST_ROUTES:
-                self.routes.clear()
-            route = self.routes[urn] = Route(urn, time, self.atlas, self._settings)
-        return route
+    def lookup(self, urn: str, time: float) -> ServiceLookup:
+        lookup = self.lookups.get(urn)
+        if lookup is None or not lookup.since <= time < lookup.until:
+            if len(self.lookups) >= _MOST_LOOKUPS:
+                self.lookups.clear()
+            lookup = self.lookups[urn] = ServiceLookup(urn, time, self.timeline, self._settings)
+        return lookup
 
-    def whereabouts(self, location: Location, time: float) -> Whereabouts:
+    def resolve(self, location: Location, time: float) -> ResolvedLocation:
         if not isinstance(location, CivicAddress):
             check_shape(location)
-            return Whereabouts(location, time)
+            return ResolvedLocation(location, time)
         gazetteer = self.gazetteer
         if not gazetteer.layers:
-            return Whereabouts(location, time)
+            return ResolvedLocation(location, time)
         verdict = gazetteer.judge_for_routing(location.values, time)
         resolution = gazetteer.resolve(location.values, time, verdict)
         until = gazetteer.until(time)
         if self._civic_coverage:
             until = min(until, self._civic_coverage.until(time))
-        return Whereabouts(location, time, verdict, resolution, until)
+        return ResolvedLocation(location, time, verdict, resolution, until)
 
-    def hit(self, route: Route, where: Whereabouts, trace: Trace = None) -> Hit | None:
+    def hit(
+        self, lookup: ServiceLookup, where: ResolvedLocation, trace: Trace = None
+    ) -> Hit | None:
         """None if the location is outside the route's coverage."""
         if not isinstance(where.location, CivicAddress):
-            return route.locate(where.location, trace)
-        return where.resolution and self._shares.hit(route, where.resolution, where.time, trace)
+            return lookup.locate(where.location, trace)
+        return where.resolution and self._shares.hit(lookup, where.resolution, where.time, trace)
 
-    def child(self, route: Route, where: Whereabouts) -> str | None:
+    def child(self, lookup: ServiceLookup, where: ResolvedLocation) -> str | None:
         """The server below this one that answers for the location."""
         name = self._settings.server.name
         if not isinstance(where.location, CivicAddress):
-            return child_for_shape(route, where.location, name)
+            return child_for_shape(lookup, where.location, name)
         resolution = where.resolution
         lead = resolution and resolution.lead
         if resolution and lead and not resolution.valid and gravity_of(lead.faults) == CONTRADICTED:
             lead = None
-        if route.coverage and lead and lead.spots:
-            names = {child_for_shape(route, Point(y, x), name) for x, y, _ in lead.spots}
+        if lookup.coverage and lead and lead.spots:
+            names = {child_for_shape(lookup, Point(y, x), name) for x, y, _ in lead.spots}
             if len(names) == 1 and (found := names.pop()):
                 return found
         areas = self._civic_coverage

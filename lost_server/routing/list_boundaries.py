@@ -16,12 +16,12 @@ import shapely
 from lost_server.index.earth import square_metres
 from lost_server.model.answers import GeodeticBoundary
 from lost_server.model.services import SOS
-from lost_server.routing.agency_finder import Locator
+from lost_server.routing.agency_finder import AgencyFinder
 from lost_server.routing.geodetic.boundaries import region
-from lost_server.routing.geodetic.boundary_set import ServiceMap
+from lost_server.routing.geodetic.boundary_set import BoundarySet
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.routing.geodetic.outlines import outlines
-from lost_server.routing.service_lookup import Route
+from lost_server.routing.service_lookup import ServiceLookup
 from lost_server.settings.document import Settings
 
 _INNER_POINT = struct.Struct(">dd")
@@ -44,33 +44,33 @@ class Region(NamedTuple):
 class _Standing(NamedTuple):
     """How one service stands at a point."""
 
-    absent: tuple[ServiceMap, ...]  # tried first, and none holds the point
-    holder: ServiceMap | None
+    absent: tuple[BoundarySet, ...]  # tried first, and none holds the point
+    holder: BoundarySet | None
     takes_calls: bool
 
 
 class ListBoundaries:
-    def __init__(self, locator: Locator, services: list[str], settings: Settings) -> None:
-        self._locator = locator
+    def __init__(self, finder: AgencyFinder, services: list[str], settings: Settings) -> None:
+        self._finder = finder
         self._services = sorted(services, key=lambda urn: urn != SOS)
         self._name = settings.server.name.lower()
         self._gap_area = settings.routing.gap_area
         self._remembered_pieces = lru_cache(32)(self._pieces)
 
     def around(self, x: float, y: float, time: float) -> Region | None:
-        routes = [self._locator.route(urn, time) for urn in self._services]
-        first = next((hit for route in routes if (hit := route.holder(x, y))), None)
+        lookups = [self._finder.lookup(urn, time) for urn in self._services]
+        first = next((hit for lookup in lookups if (hit := lookup.holder(x, y))), None)
         if first is None:
             return None
-        atlas = self._locator.atlas
-        provisioning = atlas.provisioning(time)
+        timeline = self._finder.timeline
+        provisioning = timeline.provisioning(time)
         is_provisioned = bool(provisioning and provisioning.at(x, y))
-        standings = tuple(dict.fromkeys(_standing(route, x, y) for route in routes))
+        standings = tuple(dict.fromkeys(_standing(lookup, x, y) for lookup in lookups))
         if is_provisioned and any(map(_depends_on_the_nearest, standings)):
             return None
-        start = first.step.service, first.agencies[0]
+        start = first.step.boundaries, first.agencies[0]
         pieces = self._remembered_pieces(
-            *start, standings, provisioning, is_provisioned, atlas.coverage(time)
+            *start, standings, provisioning, is_provisioned, timeline.coverage(time)
         )
         return next(map(Region, pieces[shapely.intersects_xy(pieces, x, y)]), None)
 
@@ -83,16 +83,16 @@ class ListBoundaries:
 
     def until(self, time: float) -> float:
         """When any boundary next changes."""
-        return min(self._locator.route(urn, time).until for urn in self._services)
+        return min(self._finder.lookup(urn, time).until for urn in self._services)
 
     def _pieces(
         self,
-        start: ServiceMap,
+        start: BoundarySet,
         agency: int,
         standings: tuple[_Standing, ...],
-        provisioning: ServiceMap | None,
+        provisioning: BoundarySet | None,
         is_provisioned: bool,
-        coverage: ServiceMap | None,
+        coverage: BoundarySet | None,
     ) -> Any:
         ground = region(start, agency)
         if provisioning:
@@ -116,12 +116,12 @@ class ListBoundaries:
         return polygons_of(ground)
 
 
-def _standing(route: Route, x: float, y: float) -> _Standing:
-    maps = tuple(step.service for step in route.steps)
-    if (hit := route.holder(x, y)) is None:
+def _standing(lookup: ServiceLookup, x: float, y: float) -> _Standing:
+    maps = tuple(step.boundaries for step in lookup.steps)
+    if (hit := lookup.holder(x, y)) is None:
         return _Standing(maps, None, False)
     takes_calls = hit.step.agency(hit.agencies[0]).takes_calls
-    return _Standing(maps[: route.steps.index(hit.step)], hit.step.service, takes_calls)
+    return _Standing(maps[: lookup.steps.index(hit.step)], hit.step.boundaries, takes_calls)
 
 
 def _depends_on_the_nearest(standing: _Standing) -> bool:
@@ -131,26 +131,26 @@ def _depends_on_the_nearest(standing: _Standing) -> bool:
     return len({agency.takes_calls for agency in standing.absent[-1].layer.agencies}) > 1
 
 
-def _alike(service: ServiceMap, takes_calls: bool, ground: Any) -> Any:
+def _alike(boundaries: BoundarySet, takes_calls: bool, ground: Any) -> Any:
     """Where the agency that answers is alike in taking calls. The best is laid on last."""
-    agencies, agency_of = service.layer.agencies, service.agency_of
-    parts = sorted(_near(service, ground), key=lambda part: -service.rank[agency_of[part]])
+    agencies, agency_of = boundaries.layer.agencies, boundaries.agency_of
+    parts = sorted(_near(boundaries, ground), key=lambda part: -boundaries.rank[agency_of[part]])
     alike = shapely.Polygon()
     for takes, run in groupby(parts, lambda part: agencies[agency_of[part]].takes_calls):
         lay = shapely.union if takes == takes_calls else shapely.difference
-        alike = lay(alike, _union(service, list(run)))
+        alike = lay(alike, _union(boundaries, list(run)))
     return alike
 
 
-def _near(service: ServiceMap, ground: Any) -> list[int]:
+def _near(boundaries: BoundarySet, ground: Any) -> list[int]:
     if ground.is_empty:
         return []
-    parts = service.near(ground.bounds)
-    return [part for part in parts if shapely.intersects(service.layer.geometry(part), ground)]
+    parts = boundaries.near(ground.bounds)
+    return [part for part in parts if shapely.intersects(boundaries.layer.geometry(part), ground)]
 
 
-def _union(service: ServiceMap, parts: list[int]) -> Any:
-    return shapely.union_all([service.layer.geometry(part) for part in parts])
+def _union(boundaries: BoundarySet, parts: list[int]) -> Any:
+    return shapely.union_all([boundaries.layer.geometry(part) for part in parts])
 
 
 def _flat(geometry: Any) -> Any:

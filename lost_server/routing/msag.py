@@ -7,8 +7,8 @@ from lost_server.address.display import address_text
 from lost_server.address.forms import loose_form
 from lost_server.address.msag import MsagAddress, Reading
 from lost_server.address.street_names import possible_names
-from lost_server.index.records import NO_NUMBER, Records
-from lost_server.model.civic import ELEMENT, STREET_ORDER, CivicAddress, Part
+from lost_server.index.records import Records
+from lost_server.model.civic import ELEMENT, NO_NUMBER, STREET_ORDER, CivicAddress, Part
 from lost_server.model.errors import LostError, Problem
 from lost_server.routing.civic.search import sought_in
 from lost_server.routing.civic.validating import Candidate, in_order

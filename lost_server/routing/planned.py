@@ -20,8 +20,10 @@ import shapely
 
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array
+from lost_server.index.points import AddressPoints
 from lost_server.index.polygons import Agency, PolygonLayer
-from lost_server.index.records import AddressPoints, Records, RoadSides
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.index.store import Index
 from lost_server.model.services import family
 from lost_server.model.times import format_time

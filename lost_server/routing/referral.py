@@ -11,12 +11,12 @@ from lost_server.index.store import CivicArea
 from lost_server.model.shapes import Point, Shape
 from lost_server.routing.geodetic.footprint import enclosing_box, footprint
 from lost_server.routing.geodetic.overlap import greatest, overlaps
-from lost_server.routing.service_lookup import Route
+from lost_server.routing.service_lookup import ServiceLookup
 
 
-def child_for_shape(route: Route, shape: Shape, own_name: str) -> str | None:
+def child_for_shape(lookup: ServiceLookup, shape: Shape, own_name: str) -> str | None:
     """A child takes a shape if it has more of it than any boundary of ours has outside children."""
-    coverage = route.coverage
+    coverage = lookup.coverage
     if coverage is None:
         return None
     agencies = coverage.layer.agencies
@@ -32,7 +32,9 @@ def child_for_shape(route: Route, shape: Shape, own_name: str) -> str | None:
         rest = shapely.difference(ground, shapely.union_all([share.ground for share in shares]))
         if found and not rest.is_empty:
             theirs = max(share.square_metres for share in shares)
-            ours = (o.square_metres for step in route.steps for o in overlaps(step.service, rest))
+            ours = (
+                o.square_metres for step in lookup.steps for o in overlaps(step.boundaries, rest)
+            )
             if square_metres(rest) > theirs and max(ours, default=0) > theirs:
                 return None
     name = agencies[found[0]].uri if found else None

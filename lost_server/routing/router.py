@@ -32,14 +32,14 @@ from lost_server.model.queries import (
 from lost_server.model.services import SOS, family
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.additional_data import additional_data
-from lost_server.routing.agency_finder import Locator, Whereabouts
+from lost_server.routing.agency_finder import AgencyFinder, ResolvedLocation
 from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Located
 from lost_server.routing.civic.lines import judge_line, read_line
 from lost_server.routing.civic.validating import in_order
 from lost_server.routing.geodetic.footprint import ellipsoid
 from lost_server.routing.mappings import Mappings, Outcome
 from lost_server.routing.service_lists import ServiceLists
-from lost_server.routing.service_lookup import Route, Trace
+from lost_server.routing.service_lookup import ServiceLookup, Trace
 from lost_server.routing.services import children, known_names
 from lost_server.routing.shares import sure_spot
 from lost_server.settings.document import Settings
@@ -68,15 +68,15 @@ class Router:
         self._name = settings.server.name
         self._path = (self._name,)
         self._ttl = settings.routing.ttl or NO_CACHE
-        self.locator = Locator(index, settings)
-        self._mappings = Mappings(self.locator, settings)
-        self._routes = self.locator.routes
+        self.finder = AgencyFinder(index, settings)
+        self._mappings = Mappings(self.finder, settings)
+        self._lookups = self.finder.lookups
         self._has_plain_addresses = index.counts["addresses"] and not index.civic_coverage
-        self._lists = ServiceLists(index, self.locator, self._mappings, settings)
+        self._lists = ServiceLists(index, self.finder, self._mappings, settings)
 
     @cached_property
     def gazetteer(self) -> Gazetteer:
-        return self.locator.gazetteer
+        return self.finder.gazetteer
 
     @cached_property
     def counties(self) -> frozenset[str]:
@@ -91,14 +91,14 @@ class Router:
         # address that one record fits. These need none of the rules of the long way.
         if type(query) is FindService and trace is None:
             location, service, location_id, _, _, by_value, _, _, as_of, path, _ = query
-            route = self._routes.get(service)
-            if route and not (by_value or as_of or path) and route.since <= now < route.until:
+            lookup = self._lookups.get(service)
+            if lookup and not (by_value or as_of or path) and lookup.since <= now < lookup.until:
                 if type(location) is not CivicAddress:
-                    if mappings := route.plainly(location):
-                        expires = min(now + self._ttl, route.until)
+                    if mappings := lookup.plainly(location):
+                        expires = min(now + self._ttl, lookup.until)
                         return Found(mappings, expires, self._path, location_id)
                 elif self._has_plain_addresses:
-                    found, where = self._at_record(query, location, route, now)
+                    found, where = self._at_record(query, location, lookup, now)
                     if found:
                         return found
         try:
@@ -144,13 +144,13 @@ class Router:
 
     def responders(self, location: Location, time: float, only: str = "") -> list[Responder]:
         """Who answers here for each service of the data, the PSAP first, or for `only` one."""
-        where = self.locator.whereabouts(location, time)
+        where = self.finder.resolve(location, time)
         urns = {family(urn): urn for urn in ([only] if only else self.index.services)}
         found = []
         for name in sorted(urns, key=lambda name: (name != SOS, name)):
-            route = self.locator.route(SOS if name == SOS else urns[name], time)
-            hit = self.locator.hit(route, where)
-            if hit and not hit.step.standin.substitutes:
+            lookup = self.finder.lookup(SOS if name == SOS else urns[name], time)
+            hit = self.finder.hit(lookup, where)
+            if hit and not hit.step.choice.substitutes:
                 found += [Responder(hit.step.mapping(each), hit.doubt) for each in hit.agencies]
         return found
 
@@ -168,7 +168,7 @@ class Router:
         ellipsoid()
         time = self.index.built if now is None else now
         for urn in (SOS, *self.index.services):
-            self.locator.route(urn, time)
+            self.finder.lookup(urn, time)
         for records in self.gazetteer.layers:
             records.warm(time)
         if self.gazetteer.layers:
@@ -181,25 +181,25 @@ class Router:
         return self.gazetteer
 
     def _at_record(
-        self, query: FindService, address: CivicAddress, route: Route, now: float
-    ) -> tuple[Found | None, Whereabouts | None]:
+        self, query: FindService, address: CivicAddress, lookup: ServiceLookup, now: float
+    ) -> tuple[Found | None, ResolvedLocation | None]:
         """The answer if one record settles it, or else what the long way need not find again."""
         gazetteer, where, validation = self.gazetteer, None, None
         verdict, until = gazetteer.judge_for_routing(address.values, now), gazetteer.until(now)
         if verdict and gazetteer.validator.is_beyond_doubt(verdict):
             match = verdict.match
-            mappings = route.plainly_at(*match.records.position(match.rows[0], match.number))
+            mappings = lookup.plainly_at(*match.records.position(match.rows[0], match.number))
             if mappings and query.validate:
                 complete, similar = query.want_complete, query.want_similar
                 validation = gazetteer.validation(verdict, now, complete=complete, similar=similar)
         else:
             resolution = gazetteer.resolve(address.values, now, verdict)
             spot = None if query.validate else sure_spot(resolution)
-            if not (mappings := route.plainly_at(spot[0], spot[1]) if spot else ()):
-                where = Whereabouts(address, now, verdict, resolution, until)
+            if not (mappings := lookup.plainly_at(spot[0], spot[1]) if spot else ()):
+                where = ResolvedLocation(address, now, verdict, resolution, until)
         if not mappings:
             return None, where
-        expires = min(now + self._ttl, route.until, until)
+        expires = min(now + self._ttl, lookup.until, until)
         return Found(mappings, expires, self._path, query.location_id, (), validation), None
 
     def _find(
@@ -208,12 +208,12 @@ class Router:
         now: float,
         path: tuple[str, ...],
         trace: Trace,
-        known: Whereabouts | None,
+        known: ResolvedLocation | None,
     ) -> Answer:
         time, as_of = _when(query.as_of, now)
-        locator = self.locator
-        where = known or locator.whereabouts(query.location, time)
-        route = locator.route(query.service, time)
+        finder = self.finder
+        where = known or finder.resolve(query.location, time)
+        lookup = finder.lookup(query.service, time)
 
         def found(outcome: Outcome) -> Found:
             validation, warnings = None, outcome.warnings
@@ -228,25 +228,25 @@ class Router:
                 )
             elif query.validate and isinstance(query.location, CivicAddress):
                 warnings = (*warnings, _UNVALIDATED)
-            expires = min(now + self._ttl, route.until, where.until) if as_of is None else NO_CACHE
+            expires = min(now + self._ttl, lookup.until, where.until) if as_of is None else NO_CACHE
             mappings = outcome.mappings
             return Found(mappings, expires, path, query.location_id, warnings, validation, as_of)
 
-        if target := locator.child(route, where):
-            fallback = self._mappings.instead_of(target, route, where)
+        if target := finder.child(lookup, where):
+            fallback = self._mappings.instead_of(target, lookup, where)
             return self._refer(target, path, fallback and found(fallback), trace)
-        if route.is_additional_data and self.settings.i3.additional_data:
+        if lookup.is_additional_data and self.settings.i3.additional_data:
             if mapping := additional_data(self.gazetteer, where, query.service, self.settings):
                 return found(Outcome((mapping,), ()))
-            if not route.steps and self._is_ours(where):
+            if not lookup.steps and self._is_ours(where):
                 raise LostError(Problem.NOT_FOUND, "The data has no AddDataURI for this location.")
-        hit = locator.hit(route, where, trace)
+        hit = finder.hit(lookup, where, trace)
         if trace is not None and isinstance(query.location, Point):
             trace += self._explain_nearest(query.location, time)
         if hit:
-            return found(self._mappings.of(hit, route, where, query.boundary_by_value, trace))
-        why = self._why_not(query.service, bool(route.steps), where)
-        default = self._mappings.default(route, why.message)
+            return found(self._mappings.of(hit, lookup, where, query.boundary_by_value, trace))
+        why = self._why_not(query.service, bool(lookup.steps), where)
+        default = self._mappings.default(lookup, why.message)
         parent = self.settings.upstream.parent
         if parent and why.name == Problem.NOT_FOUND:
             return self._refer(parent, path, default and found(default), trace)
@@ -256,13 +256,13 @@ class Router:
             trace.append(f"{why.message} The default route of routing.default takes the call.")
         return found(default)
 
-    def _why_not(self, urn: str, has_boundaries: bool, where: Whereabouts) -> LostError:
+    def _why_not(self, urn: str, has_boundaries: bool, where: ResolvedLocation) -> LostError:
         has_parent = self.settings.upstream.parent is not None
         if not has_boundaries and self.index.services and (not has_parent or self._is_ours(where)):
             known = ", ".join(self.index.services[:12])
             message = f"The data has no boundaries for {urn[:200]}. It has them for {known}."
-            standins = self.locator.route(urn, where.time).standins
-            if any(self.index.boundaries(each.urn) for each in standins):
+            choices = self.finder.lookup(urn, where.time).choices
+            if any(self.index.boundaries(each.urn) for each in choices):
                 message = f"No boundary for {urn[:200]} is in effect. See Effective and Expire."
             return LostError(Problem.SERVICE_NOT_IMPLEMENTED, message)
         if isinstance(where.location, CivicAddress) and not where.resolution:
@@ -271,9 +271,9 @@ class Router:
             return LostError(Problem.NOT_FOUND, where.resolution.why_outside())
         return LostError(Problem.NOT_FOUND, "The location is outside the area of this server.")
 
-    def _is_ours(self, where: Whereabouts) -> bool:
-        routes = (self.locator.route(urn, where.time) for urn in (SOS, *self.index.services))
-        return any(self.locator.hit(route, where) for route in routes)
+    def _is_ours(self, where: ResolvedLocation) -> bool:
+        lookups = (self.finder.lookup(urn, where.time) for urn in (SOS, *self.index.services))
+        return any(self.finder.hit(lookup, where) for lookup in lookups)
 
     def _refer(
         self, target: str, path: tuple[str, ...], fallback: Found | None, trace: Trace
@@ -288,9 +288,9 @@ class Router:
 
     def _list_at(self, query: ListServicesByLocation, now: float, path: tuple[str, ...]) -> Answer:
         time, as_of = _when(query.as_of, now)
-        locator = self.locator
-        where = locator.whereabouts(query.location, time)
-        if target := locator.child(locator.route(query.service or SOS, time), where):
+        finder = self.finder
+        where = finder.resolve(query.location, time)
+        if target := finder.child(finder.lookup(query.service or SOS, time), where):
             return self._refer(target, path, None, None)
         if (here := self._lists.at(where)) is None:
             if parent := self.settings.upstream.parent:

@@ -16,12 +16,12 @@ from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Shape, check_shape
 from lost_server.routing.geodetic.boundaries import boundary_key
-from lost_server.routing.geodetic.boundary_set import Agencies, ServiceMap
+from lost_server.routing.geodetic.boundary_set import Agencies, BoundarySet
 from lost_server.routing.geodetic.footprint import Area, footprint
 from lost_server.routing.geodetic.gaps import Gaps
 from lost_server.routing.geodetic.overlap import greatest, overlaps
-from lost_server.routing.geodetic.timeline import Atlas
-from lost_server.routing.services import Standin, standins
+from lost_server.routing.geodetic.timeline import Timeline
+from lost_server.routing.services import UrnChoice, urn_choices
 from lost_server.settings.document import Settings
 
 Trace = list[str] | None  # collects the explanation, when somebody wants one
@@ -32,16 +32,16 @@ _JUST_OUTSIDE = 100.0  # metres
 class Step:
     """The boundaries of one service that may answer for the URN."""
 
-    def __init__(self, standin: Standin, service: ServiceMap, gaps: Gaps, source: str) -> None:
-        self.standin = standin
-        self.service = service
+    def __init__(self, choice: UrnChoice, boundaries: BoundarySet, gaps: Gaps, source: str) -> None:
+        self.choice = choice
+        self.boundaries = boundaries
         self.gaps = gaps
         self._source = source
         self._mappings: dict[int, Mapping] = {}
         self._unbounded: dict[int, Mapping] = {}
 
     def agency(self, number: int) -> Agency:
-        return self.service.layer.agencies[number]
+        return self.boundaries.layer.agencies[number]
 
     def names(self, agencies: Agencies) -> str:
         return " and ".join(self.agency(number).name for number in agencies)
@@ -49,18 +49,18 @@ class Step:
     def mapping(self, number: int) -> Mapping:
         """With its boundary by reference."""
         if number not in self._mappings:
-            agency, layer = self.agency(number), self.service.layer
-            parts = self.service.parts_of(number)
+            agency, layer = self.agency(number), self.boundaries.layer
+            parts = self.boundaries.parts_of(number)
             dialled = re.sub(r"[\s().-]", "", agency.number)
             self._mappings[number] = Mapping(
-                self.standin.answer_as,
+                self.choice.answer_as,
                 (agency.uri,) if agency.uri else (),
                 agency.name,
                 dialled or ("911" if is_sos(agency.service) else ""),
                 self._source,
                 min(layer.ids.text(part) for part in parts),
                 float(np.nanmax(layer.updated[parts], initial=0)),
-                BoundaryReference(self._source, boundary_key(self.service, number)),
+                BoundaryReference(self._source, boundary_key(self.boundaries, number)),
             )
         return self._mappings[number]
 
@@ -77,44 +77,46 @@ class Hit(NamedTuple):
     doubt: str = ""  # why this is only a fallback
 
 
-class Route:
-    def __init__(self, urn: str, time: float, atlas: Atlas, settings: Settings) -> None:
+class ServiceLookup:
+    def __init__(self, urn: str, time: float, timeline: Timeline, settings: Settings) -> None:
         self.urn = urn
-        self._tiles = atlas.tiles
-        self.standins = list(standins(urn, settings.routing.aliases))
-        self._provisioning = provisioning = atlas.provisioning(time)
-        self.coverage = atlas.coverage(time)
+        self._tiles = timeline.tiles
+        self.choices = list(urn_choices(urn, settings.routing.aliases))
+        self._provisioning = provisioning = timeline.provisioning(time)
+        self.coverage = timeline.coverage(time)
         self.steps: list[Step] = []
         maps = [provisioning, self.coverage]
-        for standin in self.standins:
-            maps.append(service := atlas.service(standin.urn, time))
-            if service and not service.is_empty and all(s.service != service for s in self.steps):
-                gaps = Gaps(service, provisioning, settings.routing.gap_area)
-                self.steps.append(Step(standin, service, gaps, settings.server.name))
+        for choice in self.choices:
+            maps.append(boundaries := timeline.service(choice.urn, time))
+            if (
+                boundaries
+                and not boundaries.is_empty
+                and all(s.boundaries != boundaries for s in self.steps)
+            ):
+                gaps = Gaps(boundaries, provisioning, settings.routing.gap_area)
+                self.steps.append(Step(choice, boundaries, gaps, settings.server.name))
         self.since = max((each.since for each in maps if each), default=-math.inf)
         self.until = min((each.until for each in maps if each), default=math.inf)
         self.is_additional_data = family(urn) == family(ADDITIONAL_DATA)
         first = self.steps[0] if self.steps else None
-        has_rules = (
-            self.coverage or self.is_additional_data or (first and first.standin.substitutes)
-        )
-        self._plain = None if has_rules or first is None else first.service
+        has_rules = self.coverage or self.is_additional_data or (first and first.choice.substitutes)
+        self._plain = None if has_rules or first is None else first.boundaries
         # Of the step, not of the route: a route that is dropped must not wait for the collector.
         self._with_boundaries = cache(partial(_usable, first, True))
         self._without_boundaries = cache(partial(_usable, first, False))
 
     def plainly(self, location: Location) -> tuple[Mapping, ...]:
         """The mappings if the grid or a tile settles it, with no warning; or else none."""
-        service = self._plain
-        if service is None:
+        boundaries = self._plain
+        if boundaries is None:
             return ()
         agencies: Agencies | None
         try:
             if type(location) is Point:
-                agencies = service.at(location[1], location[0])
+                agencies = boundaries.at(location[1], location[0])
             elif isinstance(location, (Circle, Ellipse, ArcBand)):
                 check_shape(location)
-                agencies = self._tiles.greatest(service, location)
+                agencies = self._tiles.greatest(boundaries, location)
             else:
                 return ()
         except (ValueError, OverflowError, LostError):  # no place, which the full path reports
@@ -142,7 +144,7 @@ class Route:
     def holder(self, longitude: float, latitude: float) -> Hit | None:
         """With no regard for gaps."""
         for step in self.steps:
-            if agencies := step.service.at(longitude, latitude):
+            if agencies := step.boundaries.at(longitude, latitude):
                 return Hit(step, agencies)
         return None
 
@@ -150,7 +152,7 @@ class Route:
         if self.coverage and self.coverage.at(x, y):
             return None
         for step in self.steps:
-            if step.service.near(box_around(x, y, _JUST_OUTSIDE)):
+            if step.boundaries.near(box_around(x, y, _JUST_OUTSIDE)):
                 agencies, metres = step.gaps.nearest(x, y)
                 if metres <= _JUST_OUTSIDE:
                     doubt = (
@@ -164,7 +166,7 @@ class Route:
 
     def _at(self, longitude: float, latitude: float, trace: Trace) -> Hit | None:
         for step in self.steps:
-            if agencies := step.service.at(longitude, latitude):
+            if agencies := step.boundaries.at(longitude, latitude):
                 if trace is not None:
                     trace += _explain_point(step, agencies, longitude, latitude)
                 return Hit(step, agencies)
@@ -176,12 +178,12 @@ class Route:
         centred = None if trace is not None or isinstance(shape, Polygon) else shape
         ground = None
         for step in self.steps:
-            if centred and (agencies := self._tiles.greatest(step.service, centred)):
+            if centred and (agencies := self._tiles.greatest(step.boundaries, centred)):
                 return Hit(step, agencies)
             if ground is None:
                 ground = footprint(shape)
-            found = overlaps(step.service, ground)
-            if agencies := greatest(step.service, found):
+            found = overlaps(step.boundaries, ground)
+            if agencies := greatest(step.boundaries, found):
                 if trace is not None:
                     trace += [
                         f"The shape overlaps {step.names((agency,))} by {area:,.0f} m²."
@@ -202,7 +204,7 @@ class Route:
     def _in_small_gap(self, step: Step, x: float, y: float, trace: Trace) -> Hit | None:
         if not step.gaps.is_small(x, y):
             if trace is not None:
-                trace.append(f"No boundary of {step.standin.urn} holds the location.")
+                trace.append(f"No boundary of {step.choice.urn} holds the location.")
             return None
         agencies, metres = step.gaps.nearest(x, y)
         if trace is not None:
@@ -232,16 +234,16 @@ def _usable(step: Step | None, bounded: bool, agencies: Agencies | None) -> tupl
 
 
 def _explain_point(step: Step, agencies: Agencies, x: float, y: float) -> list[str]:
-    service, layer = step.service, step.service.layer
+    boundaries, layer = step.boundaries, step.boundaries.layer
     parts = [
-        p for p in service.near((x, y, x, y)) if shapely.intersects_xy(layer.geometry(p), x, y)
+        p for p in boundaries.near((x, y, x, y)) if shapely.intersects_xy(layer.geometry(p), x, y)
     ]
     lines = []
-    for part in sorted(parts, key=lambda part: service.rank[service.agency_of[part]]):
-        agency = step.agency(service.agency_of[part])
+    for part in sorted(parts, key=lambda part: boundaries.rank[boundaries.agency_of[part]]):
+        agency = step.agency(boundaries.agency_of[part])
         record = f"{layer.ids.text(part)}, {agency.service}"
         lines.append(f"{y:.6f}, {x:.6f} is in the boundary of {agency.name} ({record}).")
-    if len({service.agency_of[part] for part in parts}) > 1:
+    if len({boundaries.agency_of[part] for part in parts}) > 1:
         rule = "The smallest, after any with the very URN asked for, comes first"
         lines.append(f"{rule}: {step.names(agencies)}.")
     return lines

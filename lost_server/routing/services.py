@@ -9,13 +9,13 @@ from lost_server.model.services import SOS, SOS_NAMES, family, parent
 _TEST = re.compile(r"^(urn:service:)test\.(?=sos\b)|^(urn:(?:emergency|nena):service:)test\b", re.I)
 
 
-class Standin(NamedTuple):
+class UrnChoice(NamedTuple):
     urn: str  # whose boundaries, or default route
     answer_as: str
     substitutes: bool
 
 
-def standins(asked: str, aliases: dict[str, str]) -> Iterator[Standin]:
+def urn_choices(asked: str, aliases: dict[str, str]) -> Iterator[UrnChoice]:
     """In the order to try them: the URN itself, its aliases, then the same for each parent."""
     by_family = {family(name): target for name, target in aliases.items()}
     name: str | None = asked
@@ -26,7 +26,7 @@ def standins(asked: str, aliases: dict[str, str]) -> Iterator[Standin]:
             urn: str | None = start
             while urn and family(urn) not in seen:
                 seen.add(family(urn))
-                yield Standin(urn, name, name != asked)
+                yield UrnChoice(urn, name, name != asked)
                 urn = by_family.get(family(urn))
         name = parent(name)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lost_server.index.earth import box_around
-from lost_server.index.records import AddressPoints
+from lost_server.index.points import AddressPoints
 from lost_server.routing.civic.gazetteer import sure_record
 from lost_server.routing.civic.houses import ends_of, in_proportion
 from lost_server.routing.civic.place_evidence import PlaceEvidence
@@ -19,7 +19,7 @@ from lost_server.routing.civic.weights import (
     Fault,
     gravity_of,
 )
-from lost_server.routing.service_lookup import Hit, Route, Step, Trace
+from lost_server.routing.service_lookup import Hit, ServiceLookup, Step, Trace
 
 _MOST_GAPS_TRACED = 32
 _NEAR_THE_EDGE = 1000.0  # metres
@@ -53,15 +53,15 @@ def sure_spot(resolution: Resolution) -> Spot | None:
 
 class Shares:
     def __init__(self) -> None:
-        self._places: dict[tuple[Route, PlaceEvidence], Parts] = {}
+        self._places: dict[tuple[ServiceLookup, PlaceEvidence], Parts] = {}
 
     def hit(
-        self, route: Route, resolution: Resolution, time: float, trace: Trace = None
+        self, lookup: ServiceLookup, resolution: Resolution, time: float, trace: Trace = None
     ) -> Hit | None:
         """None if the address is likeliest outside the data or the route's boundaries."""
         lead = resolution.lead
         weighed = [
-            (each, self._parts(route, resolution, each, time)) for each in resolution.readings
+            (each, self._parts(lookup, resolution, each, time)) for each in resolution.readings
         ]
         tally = _tally([(each.weight, parts) for each, parts in weighed], resolution.outside)
         if trace is not None:
@@ -85,20 +85,20 @@ class Shares:
             key=lambda entry: entry[0],
         )
         if trace is not None and reading.kind is Kind.RECORD:
-            route.at_address(*reading.spots[0][:2], trace)
+            lookup.at_address(*reading.spots[0][:2], trace)
         # Of stacked boundaries, only those that are as sure as the best.
         least = tally.share(best) * (0 if reading.fits else SURE_OF_GUESS)
         hit = hit._replace(
             agencies=tuple(a for a in hit.agencies if tally.share((hit.step, a)) >= least)
         )
-        if self._is_sure(route, resolution, reading, best, tally, time):
+        if self._is_sure(lookup, resolution, reading, best, tally, time):
             return hit
         doubt = _doubt(resolution, reading, best, tally)
         return hit._replace(doubt=f"{doubt} {hit.doubt}".strip())
 
     def _is_sure(
         self,
-        route: Route,
+        lookup: ServiceLookup,
         resolution: Resolution,
         reading: Reading,
         best: Answerer,
@@ -111,7 +111,7 @@ class Shares:
             is_new
             and resolution.place.is_by_mail
             and not resolution.valid
-            and _runs_out(route, reading)
+            and _runs_out(lookup, reading)
         ):
             return False
         if resolution.valid or reading.fits:
@@ -123,17 +123,19 @@ class Shares:
         # The guess is harmless if an unknown street in that place would go to the same agency.
         place = resolution.place
         weight = Fault.UNKNOWN_STREET.weight * place.best
-        alone = _tally([(weight, self._of_place(route, place, time))], resolution.outside)
+        alone = _tally([(weight, self._of_place(lookup, place, time))], resolution.outside)
         return alone.share(best) >= SURE_OF_GUESS
 
-    def _parts(self, route: Route, resolution: Resolution, reading: Reading, time: float) -> Parts:
+    def _parts(
+        self, lookup: ServiceLookup, resolution: Resolution, reading: Reading, time: float
+    ) -> Parts:
         if reading.kind is Kind.PLACE:
-            return self._of_place(route, resolution.place, time)
-        return _parts(route, reading.spots)
+            return self._of_place(lookup, resolution.place, time)
+        return _parts(lookup, reading.spots)
 
-    def _of_place(self, route: Route, place: PlaceEvidence, time: float) -> Parts:
+    def _of_place(self, lookup: ServiceLookup, place: PlaceEvidence, time: float) -> Parts:
         """Remembered, as a state has thousands of spots. Both keys end when the data changes."""
-        if (parts := self._places.get((route, place))) is None:
+        if (parts := self._places.get((lookup, place))) is None:
             if len(self._places) >= _MOST_PLACES:
                 self._places.clear()
             spots = [
@@ -141,26 +143,26 @@ class Shares:
                 for locality, weight, _ in place.likely
                 for x, y, count, _ in locality.records.samples("locality", locality.number, time)
             ]
-            parts = self._places[route, place] = _parts(route, in_proportion(spots))
+            parts = self._places[lookup, place] = _parts(lookup, in_proportion(spots))
         return parts
 
 
-def _parts(route: Route, spots: list[Spot]) -> Parts:
+def _parts(lookup: ServiceLookup, spots: list[Spot]) -> Parts:
     if len(spots) == 1:
-        return {route.at_address(spots[0][0], spots[0][1]): 1}
-    hits = [route.holder(x, y) for x, y, _ in spots]
+        return {lookup.at_address(spots[0][0], spots[0][1]): 1}
+    hits = [lookup.holder(x, y) for x, y, _ in spots]
     is_traced = hits.count(None) <= _MOST_GAPS_TRACED
     parts: Parts = defaultdict(float)
     for hit, (x, y, part) in zip(hits, spots, strict=True):
-        parts[hit or (route.at_address(x, y) if is_traced else None)] += part
+        parts[hit or (lookup.at_address(x, y) if is_traced else None)] += part
     return parts
 
 
-def _runs_out(route: Route, reading: Reading) -> bool:
+def _runs_out(lookup: ServiceLookup, reading: Reading) -> bool:
     """Whether the street ends near the edge of the data. The next town may number it afresh."""
     for position in ends_of(*reading.streets[0]):
         west, south, east, north = box_around(*position, _NEAR_THE_EDGE)
-        if not all(route.holder(x, y) for x in (west, east) for y in (south, north)):
+        if not all(lookup.holder(x, y) for x in (west, east) for y in (south, north)):
             return True
     return False
 

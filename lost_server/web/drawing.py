@@ -12,8 +12,8 @@ from lost_server.address.number import number_text
 from lost_server.address.street import street_text
 from lost_server.index.earth import Box
 from lost_server.index.polygons import PolygonLayer
-from lost_server.index.records import NO_NUMBER
 from lost_server.index.store import Index
+from lost_server.model.civic import NO_NUMBER
 from lost_server.model.errors import InputError
 from lost_server.model.services import NOT_IMPLEMENTED_URI, SOS
 

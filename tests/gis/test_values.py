@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from lost_server.gis.layers import NO_NUMBER
+from lost_server.model.civic import NO_NUMBER
 from lost_server.model.errors import InputError
 from lost_server.model.services import FIRE, POLICE, SOS
 from lost_server.model.shapes import Point

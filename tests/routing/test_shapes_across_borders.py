@@ -218,4 +218,4 @@ def test_old_tiles_make_room(quarters, monkeypatch):
     monkeypatch.setattr(tiles, "_MOST_BYTES", 20_000)
     for y in [*range(55, 95)] * 2:
         assert outcome(quarters, Circle(*at(49, y), 200), "urn:emergency:service:sos") == "Large"
-    assert 10_000 < quarters.locator.atlas.tiles.size <= 20_000
+    assert 10_000 < quarters.finder.timeline.tiles.size <= 20_000

@@ -11,9 +11,9 @@ from lost_server.address.street_parts import with_parts
 from lost_server.address.unit import unit_type
 from lost_server.address.vocabulary import STATES
 from lost_server.gis.cleaning.records import Records
-from lost_server.gis.layers import LEGACY_STREET_FIELDS, NO_NUMBER, STREET_FIELDS
+from lost_server.gis.layers import LEGACY_STREET_FIELDS, STREET_FIELDS
 from lost_server.gis.text import Array, Text, combined
-from lost_server.model.civic import STREET_ORDER
+from lost_server.model.civic import NO_NUMBER, STREET_ORDER
 
 UNREADABLE = -2
 EMPTY_FIELD = "is empty in every record"

@@ -12,8 +12,9 @@ import shapely
 
 from lost_server.address.text import fold
 from lost_server.gis.cleaning.records import Records
-from lost_server.gis.layers import FIELDS, NO_NUMBER, SIDES
+from lost_server.gis.layers import FIELDS, SIDES
 from lost_server.gis.text import Array, Text, combined
+from lost_server.model.civic import NO_NUMBER
 
 _METRE = 1 / 111_320  # degrees of latitude
 _REACH = 150 * _METRE  # how far from its road a point may stand and still tell

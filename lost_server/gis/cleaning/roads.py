@@ -13,8 +13,9 @@ from lost_server.gis.cleaning.addresses import (
     street_parts,
 )
 from lost_server.gis.cleaning.records import Records
-from lost_server.gis.layers import FIELDS, NO_NUMBER, SIDES
+from lost_server.gis.layers import FIELDS, SIDES
 from lost_server.gis.text import STRING, Array, Text, joined
+from lost_server.model.civic import NO_NUMBER
 
 _PARITIES = ("E", "O", "B", "Z")
 _EVEN, _ODD, _BOTH, _ZERO, _ABSENT, _UNKNOWN = range(6)

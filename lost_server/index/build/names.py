@@ -15,8 +15,7 @@ from lost_server.index.build.columns import texts_at
 from lost_server.index.build.grouping import group
 from lost_server.index.build.records import Streets, Table
 from lost_server.index.build.strings import write_strings
-from lost_server.index.records import NO_NUMBER
-from lost_server.model.civic import STREET_ORDER
+from lost_server.model.civic import NO_NUMBER, STREET_ORDER
 
 OWN, ALIAS, LEGACY = range(3)
 _EVERY_NUMBER = (NO_NUMBER, np.iinfo(np.int32).max)

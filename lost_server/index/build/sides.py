@@ -15,9 +15,9 @@ from lost_server.index.build.strings import write_strings
 from lost_server.index.centerlines import LEFT, RIGHT, Centerlines
 from lost_server.index.earth import metres_per_degree
 from lost_server.index.places import PLACE_ELEMENTS
-from lost_server.index.records import BOTH, NO_NUMBER
+from lost_server.index.sides import BOTH
 from lost_server.index.spatial import packed_tree
-from lost_server.model.civic import ELEMENTS
+from lost_server.model.civic import ELEMENTS, NO_NUMBER
 
 
 def write_sides(out: ArrayWriter, roads: gpd.GeoDataFrame) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 from lost_server.address.forms import loose_form, standard_form
 from lost_server.address.street import street_words
 from lost_server.address.street_names import spelled
-from lost_server.gis.layers import NO_NUMBER, SIDES, Layers
+from lost_server.gis.layers import SIDES, Layers
 from lost_server.gis.text import Array
-from lost_server.model.civic import ELEMENTS, Part
+from lost_server.model.civic import ELEMENTS, NO_NUMBER, Part
 from lost_server.replay.generation.imperfections import Elements
 
 _SENT = [

@@ -10,7 +10,9 @@ import shapely
 
 from lost_server.address.street_names import possible_names
 from lost_server.index.earth import box_around, in_metres, metres_per_degree
-from lost_server.index.records import AddressPoints, Records, RoadSides
+from lost_server.index.points import AddressPoints
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.routing.civic.place_evidence import Area
 from lost_server.routing.civic.readings import CROSSING, Reading
 from lost_server.routing.civic.search import Search

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lost_server.index.records import AddressPoints
+from lost_server.index.points import AddressPoints
 from lost_server.index.store import Index
 from lost_server.model.answers import Validation
 from lost_server.model.civic import CivicAddress

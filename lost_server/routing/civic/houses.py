@@ -5,8 +5,10 @@ from operator import itemgetter
 
 from lost_server.address.forms import loose_form
 from lost_server.address.number import Number
-from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
-from lost_server.model.civic import ELEMENT, ELEMENTS, Part
+from lost_server.index.points import AddressPoints
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
+from lost_server.model.civic import ELEMENT, ELEMENTS, NO_NUMBER, Part
 from lost_server.routing.civic.matching import single_out
 from lost_server.routing.civic.place_evidence import PlaceEvidence
 from lost_server.routing.civic.readings import RECORD, STREET, Reading, Spot

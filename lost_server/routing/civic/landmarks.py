@@ -2,7 +2,7 @@
 
 from lost_server.address.forms import loose_form
 from lost_server.address.street_names import possible_names
-from lost_server.index.records import AddressPoints
+from lost_server.index.points import AddressPoints
 from lost_server.routing.civic.houses import record_reading
 from lost_server.routing.civic.matching import LANDMARKS
 from lost_server.routing.civic.place_evidence import Area

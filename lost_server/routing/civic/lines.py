@@ -8,8 +8,7 @@ from lost_server.address.line import costed_readings, in_elements, nena_form
 from lost_server.address.street import direction, is_street_type, street_words
 from lost_server.address.vocabulary import COMMON_TYPES
 from lost_server.index.places import PLACE_ELEMENTS
-from lost_server.index.records import NO_NUMBER
-from lost_server.model.civic import ELEMENT, CivicAddress, Part
+from lost_server.model.civic import ELEMENT, NO_NUMBER, CivicAddress, Part
 from lost_server.routing.civic.houses import DETAILS, agreeing
 from lost_server.routing.civic.matching import ONE_PLACE, RANK
 from lost_server.routing.civic.readings import Kind, Reading, Resolution, shared

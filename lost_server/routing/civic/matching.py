@@ -14,8 +14,10 @@ from lost_server.address.street_names import possible_names
 from lost_server.address.text import fold
 from lost_server.index.columns import NOTHING, sent_keys
 from lost_server.index.places import COMMUNITIES, LONGEST_NAME, is_named
-from lost_server.index.records import NO_NUMBER, AddressPoints, Records, RoadSides
-from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
+from lost_server.index.points import AddressPoints
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
+from lost_server.model.civic import ELEMENT, ELEMENTS, NO_NUMBER, STREET_ORDER, Part
 from lost_server.routing.civic.streets import streets_called
 
 RANK = {element.name: rank for rank, element in enumerate(ELEMENTS)}

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lost_server.index.earth import box_around, metres_between
-from lost_server.index.records import AddressPoints, Records, RoadSides
+from lost_server.index.points import AddressPoints
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.model.shapes import Point
 from lost_server.routing.civic.validating import Candidate
 

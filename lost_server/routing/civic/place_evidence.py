@@ -40,7 +40,7 @@ class _Given(NamedTuple):
     unincorporated: bool
 
 
-class Places:
+class PlaceWeigher:
     def __init__(self, layers: list[Records]) -> None:
         self._layers = layers
         self._changing = any(len(records.changes) for records in layers)

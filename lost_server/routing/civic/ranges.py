@@ -5,7 +5,8 @@ A point hides the range of its own address, but not that of another street or to
 
 from lost_server.address.number import Number
 from lost_server.address.street_names import Name
-from lost_server.index.records import Records, RoadSides
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.routing.civic import houses
 from lost_server.routing.civic.readings import Reading
 from lost_server.routing.civic.rivals import is_far, is_plainer, is_rival

@@ -2,7 +2,7 @@
 
 from lost_server.address.number import number_text
 from lost_server.address.street import street_text
-from lost_server.index.records import RoadSides
+from lost_server.index.sides import RoadSides
 from lost_server.model.civic import ELEMENT, Part
 from lost_server.routing.civic.validating import Verdict
 

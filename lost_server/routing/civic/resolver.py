@@ -10,9 +10,10 @@ from operator import attrgetter
 
 from lost_server.address.number import Number
 from lost_server.address.street_names import Name, possible_names
-from lost_server.index.records import Records, RoadSides
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.routing.civic import crossings, houses, landmarks, ranges
-from lost_server.routing.civic.place_evidence import Area, Places
+from lost_server.routing.civic.place_evidence import Area, PlaceWeigher
 from lost_server.routing.civic.readings import PLACE, RECORD, Reading, Resolution
 from lost_server.routing.civic.search import Search
 from lost_server.routing.civic.slips import SLIPS, Spellings, similar_names
@@ -34,7 +35,7 @@ _BY_LANDMARK, _UNKNOWN_STREET = Fault.BY_LANDMARK.weight, Fault.UNKNOWN_STREET.w
 
 class Resolver:
     def __init__(self, layers: list[Records]) -> None:
-        self.places = Places(layers)
+        self.places = PlaceWeigher(layers)
         self._spellings = lru_cache(4096)(_spellings_in)
 
     def resolve(

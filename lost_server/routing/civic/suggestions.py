@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lost_server.index.records import RoadSides
+from lost_server.index.sides import RoadSides
 from lost_server.model.civic import CivicAddress
 from lost_server.routing.civic.readings import Kind, Reading, Resolution, Street
 from lost_server.routing.civic.search import sought_in

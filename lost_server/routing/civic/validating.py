@@ -4,7 +4,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from lost_server.index.records import AddressPoints, Records
+from lost_server.index.points import AddressPoints
+from lost_server.index.records import Records
 from lost_server.index.store import Index
 from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.routing.civic.matching import (

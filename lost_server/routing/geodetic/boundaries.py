@@ -8,25 +8,25 @@ import shapely
 
 from lost_server.model.answers import GeodeticBoundary
 from lost_server.model.shapes import Point, Polygon, Ring
-from lost_server.routing.geodetic.boundary_set import ServiceMap
+from lost_server.routing.geodetic.boundary_set import BoundarySet
 from lost_server.routing.geodetic.footprint import polygons_of
 
 
-def boundary_key(service: ServiceMap, agency: int) -> str:
+def boundary_key(boundaries: BoundarySet, agency: int) -> str:
     """From geometry alone, so that replicas and restarts agree."""
-    digests = service.layer.digests
-    own, above = service.parts_of(agency), _parts_above(service, agency)
+    digests = boundaries.layer.digests
+    own, above = boundaries.parts_of(agency), _parts_above(boundaries, agency)
     content = b"less".join(
         b"".join(sorted({bytes(digests[part]) for part in parts})) for parts in (own, above)
     )
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def region(service: ServiceMap, agency: int) -> Any:
+def region(boundaries: BoundarySet, agency: int) -> Any:
     """An agency's polygons as one, less those where another answers in its place."""
-    geometry = service.layer.geometry
-    ground = shapely.union_all([geometry(part) for part in service.parts_of(agency)])
-    if above := [geometry(part) for part in _parts_above(service, agency)]:
+    geometry = boundaries.layer.geometry
+    ground = shapely.union_all([geometry(part) for part in boundaries.parts_of(agency)])
+    if above := [geometry(part) for part in _parts_above(boundaries, agency)]:
         rest = shapely.difference(ground, shapely.union_all(above))
         return ground if rest.is_empty else rest
     return ground
@@ -36,27 +36,31 @@ class Boundaries:
     def __init__(self) -> None:
         self._drawn = lru_cache(32)(_draw)
 
-    def of(self, service: ServiceMap, agency: int, near: Point | None = None) -> GeodeticBoundary:
+    def of(
+        self, boundaries: BoundarySet, agency: int, near: Point | None = None
+    ) -> GeodeticBoundary:
         """The part with the location comes first, for clients that read only one polygon."""
-        parts, polygons = self._drawn(service, agency)
+        parts, polygons = self._drawn(boundaries, agency)
         if near is None or len(parts) == 1:
             return GeodeticBoundary(polygons)
         first = int(shapely.distance(parts, shapely.Point(near.longitude, near.latitude)).argmin())
         return GeodeticBoundary((polygons[first], *polygons[:first], *polygons[first + 1 :]))
 
 
-def _parts_above(service: ServiceMap, agency: int) -> list[int]:
-    standing = service.rank if service.single else service.tier
-    rivals = {other for part in service.parts_of(agency) for other in service.layer.overlaps[part]}
+def _parts_above(boundaries: BoundarySet, agency: int) -> list[int]:
+    standing = boundaries.rank if boundaries.single else boundaries.tier
+    rivals = {
+        other for part in boundaries.parts_of(agency) for other in boundaries.layer.overlaps[part]
+    }
     return sorted(
         part
         for part in rivals
-        if service.live[part] and standing[service.agency_of[part]] < standing[agency]
+        if boundaries.live[part] and standing[boundaries.agency_of[part]] < standing[agency]
     )
 
 
-def _draw(service: ServiceMap, agency: int) -> tuple[Any, tuple[Polygon, ...]]:
-    parts = shapely.orient_polygons(polygons_of(shapely.normalize(region(service, agency))))
+def _draw(boundaries: BoundarySet, agency: int) -> tuple[Any, tuple[Polygon, ...]]:
+    parts = shapely.orient_polygons(polygons_of(shapely.normalize(region(boundaries, agency))))
     polygons = (Polygon(_ring(p.exterior), tuple(map(_ring, p.interiors))) for p in parts)
     return parts, tuple(polygons)
 

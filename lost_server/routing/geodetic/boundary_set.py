@@ -18,7 +18,7 @@ Agencies = tuple[int, ...]  # numbers in the layer, best first
 _touches_point = getattr(shapely.lib, "intersects_xy_scalar", shapely.lib.intersects_xy)
 
 
-class ServiceMap:
+class BoundarySet:
     """Agencies rank by tier, then the smallest first, then by content.
 
     The first tier is those whose URN is `preferred`; the second holds its synonyms. With `single`,

@@ -7,7 +7,7 @@ from typing import Any
 import shapely
 
 from lost_server.index.earth import Box, box_around, in_metres, square_metres
-from lost_server.routing.geodetic.boundary_set import Agencies, ServiceMap
+from lost_server.routing.geodetic.boundary_set import Agencies, BoundarySet
 from lost_server.routing.geodetic.footprint import polygons_of
 
 _FIRST_REACH = 250.0  # metres
@@ -18,8 +18,10 @@ _ORIGIN = shapely.Point(0, 0)
 
 
 class Gaps:
-    def __init__(self, service: ServiceMap, provisioning: ServiceMap | None, limit: float) -> None:
-        self._service = service
+    def __init__(
+        self, boundaries: BoundarySet, provisioning: BoundarySet | None, limit: float
+    ) -> None:
+        self._boundaries = boundaries
         self._provisioning = provisioning
         self._limit = limit
         self._small: deque[Any] = deque(maxlen=64)  # a long sliver is slow to trace
@@ -34,7 +36,7 @@ class Gaps:
         # A gap this small cannot hold a circle of the same area.
         close = box_around(longitude, latitude, max(math.sqrt(self._limit / math.pi), 1) * 1.01)
         provisioned = self.is_provisioned(longitude, latitude)
-        if self._service.throughout(close) == () or not self._service.near(close):
+        if self._boundaries.throughout(close) == () or not self._boundaries.near(close):
             return False
         reach = _FIRST_REACH
         while reach < _FARTHEST_GAP:
@@ -52,19 +54,21 @@ class Gaps:
 
     def nearest(self, longitude: float, latitude: float) -> tuple[Agencies, float]:
         """The nearest boundary's agency, and the metres to it."""
-        service = self._service
+        boundaries = self._boundaries
         reach = _FIRST_REACH
         while reach < 4 * _HALF_THE_EARTH:
             distances: dict[int, float] = {}
             for x in (longitude, longitude - 360, longitude + 360):
-                for part in service.near(box_around(x, latitude, reach)):
-                    agency = service.agency_of[part]
-                    metres = _ORIGIN.distance(in_metres(service.layer.geometry(part), x, latitude))
+                for part in boundaries.near(box_around(x, latitude, reach)):
+                    agency = boundaries.agency_of[part]
+                    metres = _ORIGIN.distance(
+                        in_metres(boundaries.layer.geometry(part), x, latitude)
+                    )
                     distances[agency] = min(metres, distances.get(agency, math.inf))
             least = min(distances.values(), default=math.inf)
             if least <= reach:
                 tied = (agency for agency, metres in distances.items() if metres <= least + _TIE)
-                return service.best(tied)[:1], least
+                return boundaries.best(tied)[:1], least
             reach = min(least * 1.01, reach * 4)
         return (), math.inf
 
@@ -72,10 +76,10 @@ class Gaps:
         ground = shapely.box(*box)
         if provisioned and self._provisioning:
             ground = _clipped(self._provisioning, box)
-        gaps = polygons_of(shapely.difference(ground, _clipped(self._service, box)))
+        gaps = polygons_of(shapely.difference(ground, _clipped(self._boundaries, box)))
         return next(iter(gaps[shapely.intersects_xy(gaps, longitude, latitude)]), None)
 
 
-def _clipped(service: ServiceMap, box: Box) -> Any:
-    boundaries = [service.layer.geometry(part) for part in service.near(box)]
-    return shapely.union_all(polygons_of(shapely.intersection(boundaries, shapely.box(*box))))
+def _clipped(boundaries: BoundarySet, box: Box) -> Any:
+    polygons = [boundaries.layer.geometry(part) for part in boundaries.near(box)]
+    return shapely.union_all(polygons_of(shapely.intersection(polygons, shapely.box(*box))))

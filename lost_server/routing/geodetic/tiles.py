@@ -16,7 +16,7 @@ import shapely
 from lost_server.index.arrays import Array
 from lost_server.index.earth import Box, box_around
 from lost_server.model.shapes import Circle, Ellipse
-from lost_server.routing.geodetic.boundary_set import Agencies, ServiceMap
+from lost_server.routing.geodetic.boundary_set import Agencies, BoundarySet
 from lost_server.routing.geodetic.closed_form import Centred, Edges, Figure, Plane
 from lost_server.routing.geodetic.footprint import polygons_of
 
@@ -44,7 +44,7 @@ class Tiles:
         self._tiles: OrderedDict[tuple[object, ...], Tile | None] = OrderedDict()
         self.size = 0  # bytes, at most
 
-    def greatest(self, service: ServiceMap, shape: Centred) -> Agencies | None:
+    def greatest(self, boundaries: BoundarySet, shape: Centred) -> Agencies | None:
         """Who has most of a valid shape, or None if it takes the overlay to tell."""
         latitude, longitude = shape[0], shape[1]
         if isinstance(shape, Circle):
@@ -54,16 +54,16 @@ class Tiles:
         reach = 1 << frexp(radius)[1] if radius > _LEAST_REACH else _LEAST_REACH
         cells = _METRES_PER_DEGREE / reach
         column, row = floor(longitude * cells), floor(latitude * cells)
-        key = (service.key, reach, column, row)
+        key = (boundaries.key, reach, column, row)
         # A wide shape near a border is likely to cross it, and the grid is slow to say so.
         tried = self._tiles.get(key) if radius > _WIDE else None
         if tried and (agencies := tried.greatest(shape)):
             return agencies
-        agencies = service.throughout(box_around(longitude, latitude, radius))
+        agencies = boundaries.throughout(box_around(longitude, latitude, radius))
         if agencies is not None or tried or reach > _MOST_REACH or abs(latitude) > _MOST_LATITUDE:
             return agencies
         if key not in self._tiles:
-            self._keep(key, _cut(service, (column + 0.5) / cells, (row + 0.5) / cells, reach))
+            self._keep(key, _cut(boundaries, (column + 0.5) / cells, (row + 0.5) / cells, reach))
         tile = self._tiles.get(key)
         return tile.greatest(shape) if tile else None
 
@@ -141,21 +141,21 @@ def _bytes(tile: Tile | None) -> int:
     return _TILE_BYTES + (tile.size if tile else 0)
 
 
-def _cut(service: ServiceMap, longitude: float, latitude: float, reach: int) -> Tile | None:
+def _cut(boundaries: BoundarySet, longitude: float, latitude: float, reach: int) -> Tile | None:
     """None where the overlay must do."""
     half = reach / _METRES_PER_DEGREE / 2
     west, south, east, north = box_around(0, abs(latitude) + half, 1.02 * reach)
     width, height = half + (east - west) / 2, half + (north - south) / 2
     box = (longitude - width, latitude - height, longitude + width, latitude + height)
-    if box[0] < -180 or box[2] > 180 or not (grounds := _grounds(service, box)):
+    if box[0] < -180 or box[2] > 180 or not (grounds := _grounds(boundaries, box)):
         return None
     return Tile(Plane(longitude, latitude, reach), grounds, reach * _TOLERANCE)
 
 
-def _grounds(service: ServiceMap, box: Box) -> dict[Agencies, Any]:
+def _grounds(boundaries: BoundarySet, box: Box) -> dict[Agencies, Any]:
     """Of the best tier here, since the next counts only for a shape that misses all of this one."""
-    layer, agency_of = service.layer, service.agency_of
-    parts = service.near(box)
+    layer, agency_of = boundaries.layer, boundaries.agency_of
+    parts = boundaries.near(box)
     if not 0 < len(parts) <= _MOST_PARTS:
         return {}
     pieces: Array = shapely.intersection([layer.geometry(p) for p in parts], shapely.box(*box))
@@ -163,8 +163,8 @@ def _grounds(service: ServiceMap, box: Box) -> dict[Agencies, Any]:
         return {}
     areas = shapely.area(pieces).tolist()
     here = {part: piece for part, piece, area in zip(parts, pieces, areas, strict=True) if area}
-    ranked = sorted({agency_of[part] for part in here}, key=service.rank.__getitem__)
-    ranked = [agency for agency in ranked if service.tier[agency] == service.tier[ranked[0]]]
+    ranked = sorted({agency_of[part] for part in here}, key=boundaries.rank.__getitem__)
+    ranked = [agency for agency in ranked if boundaries.tier[agency] == boundaries.tier[ranked[0]]]
     grounds: dict[Agencies, Any] = {}
     for agency in ranked:
         own = [piece for part, piece in here.items() if agency_of[part] == agency]
@@ -180,7 +180,7 @@ def _grounds(service: ServiceMap, box: Box) -> dict[Agencies, Any]:
         return {}
     for above, below in pairs:
         upper, lower = grounds[above,], grounds[below,]
-        if service.single:
+        if boundaries.single:
             grounds[below,] = _polygonal(shapely.difference(lower, upper))
         else:
             grounds[above, below] = _polygonal(shapely.intersection(lower, upper))

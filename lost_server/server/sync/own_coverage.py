@@ -9,10 +9,10 @@ import shapely
 
 from lost_server.index.store import Index
 from lost_server.model.services import SOS
-from lost_server.routing.geodetic.boundary_set import ServiceMap
+from lost_server.routing.geodetic.boundary_set import BoundarySet
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.routing.geodetic.outlines import outlines
-from lost_server.routing.geodetic.timeline import Atlas
+from lost_server.routing.geodetic.timeline import Timeline
 from lost_server.server.sync.areas import area_text, size
 from lost_server.settings.document import Settings
 from lost_server.wire.coverage import AREA_ELEMENTS, Period
@@ -28,13 +28,13 @@ class Coverage(NamedTuple):
 
 
 def geodetic_coverage(index: Index, settings: Settings, now: float) -> Coverage:
-    atlas = Atlas(index)
+    timeline = Timeline(index)
     layers = (index.boundaries(SOS), index.provisioning, index.coverage)
     times = _ahead((layer.changes for layer in layers if layer), now)
     periods: list[Period] = []
     last, vertices = None, 0
     for time in (now, *times):
-        ground = _ground(atlas, settings, time)
+        ground = _ground(timeline, settings, time)
         if last is not None and _is_same(last, ground):
             continue
         last, vertices = ground, vertices + shapely.get_num_coordinates(ground)
@@ -88,11 +88,11 @@ def _is_child(server: str, settings: Settings) -> bool:
     return server.lower() not in map(str.lower, others)
 
 
-def _ground(atlas: Atlas, settings: Settings, time: float) -> Any:
+def _ground(timeline: Timeline, settings: Settings, time: float) -> Any:
     """Wherever a call would be routed, gaps included."""
-    own = _shapes(atlas.service(SOS, time))
+    own = _shapes(timeline.service(SOS, time))
     if own:
-        own += _shapes(atlas.provisioning(time))
+        own += _shapes(timeline.provisioning(time))
     limit = settings.routing.gap_area
     filled = [
         shapely.Polygon(
@@ -100,12 +100,12 @@ def _ground(atlas: Atlas, settings: Settings, time: float) -> Any:
         )
         for part in polygons_of(shapely.union_all(own))
     ]
-    below = _shapes(atlas.coverage(time), lambda server: _is_child(server, settings))
+    below = _shapes(timeline.coverage(time), lambda server: _is_child(server, settings))
     return shapely.union_all([*filled, *below])
 
 
 def _shapes(
-    service: ServiceMap | None, wanted: Callable[[str], bool] = lambda _: True
+    service: BoundarySet | None, wanted: Callable[[str], bool] = lambda _: True
 ) -> list[Any]:
     if service is None:
         return []

@@ -12,8 +12,8 @@ from lost_server.address.display import address_text
 from lost_server.index.arrays import Array
 from lost_server.index.centerlines import STEP_METRES
 from lost_server.index.earth import metres_per_degree
-from lost_server.index.records import BOTH, NO_NUMBER
-from lost_server.model.civic import CivicAddress
+from lost_server.index.sides import BOTH
+from lost_server.model.civic import NO_NUMBER, CivicAddress
 from lost_server.model.shapes import Point
 from lost_server.steward.diff.changes import Change, Subject
 from lost_server.steward.diff.delivery import (

@@ -15,7 +15,8 @@ from lost_server.address.msag import (
     street_keys,
     street_name,
 )
-from lost_server.gis.layers import LEGACY_STREET_FIELDS, NO_NUMBER, SIDES, STREET_FIELDS
+from lost_server.gis.layers import LEGACY_STREET_FIELDS, SIDES, STREET_FIELDS
+from lost_server.model.civic import NO_NUMBER
 
 _LEAST_LIKENESS = 80
 

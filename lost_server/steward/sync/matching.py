@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from lost_server.address.forms import loose_form
 from lost_server.address.msag import esn_key, zone_keys
 from lost_server.address.number import number_text
-from lost_server.gis.layers import NO_NUMBER, Layers
+from lost_server.gis.layers import Layers
+from lost_server.model.civic import NO_NUMBER
 from lost_server.model.errors import InputError
 from lost_server.steward.sync.legacy_streets import LegacyStreets, Span, range_ends
 from lost_server.steward.sync.legacy_table import LegacyRecord, LegacyTable

@@ -8,8 +8,8 @@ import shapely
 from lost_server.address.display import address_text
 from lost_server.address.number import number_text
 from lost_server.gis.delivery import Delivery
-from lost_server.gis.layers import NO_NUMBER, SIDES, STREET_FIELDS
-from lost_server.model.civic import ELEMENTS, CivicAddress
+from lost_server.gis.layers import SIDES, STREET_FIELDS
+from lost_server.model.civic import ELEMENTS, NO_NUMBER, CivicAddress
 from lost_server.model.services import service_label
 from lost_server.web.drawing import extent_of
 from lost_server.web.shapes import area_data, road_data

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable
 
 from lost_server.address.column_names import is_mailing, meanings
 from lost_server.gis.cleaning.records import Records
-from lost_server.gis.layers import NO_NUMBER, STREET_FIELDS
+from lost_server.gis.layers import STREET_FIELDS
 from lost_server.gis.models.inference.columns import columns_of, without_side
 from lost_server.gis.models.own_fields import NOT_IN_USE, road_field
 from lost_server.gis.models.plan import Plan
 from lost_server.gis.sources.archives import history_columns
 from lost_server.gis.sources.source_layer import read_columns
 from lost_server.gis.templates import template_columns
+from lost_server.model.civic import NO_NUMBER
 from lost_server.model.summary import UNREAD
 
 _LIFE = ("Effective", "Expire", "Submit")

@@ -9,15 +9,16 @@ import pandas as pd
 
 from lost_server.address.forms import loose_form
 from lost_server.gis.delivery import DeliveredTable, Delivery
-from lost_server.gis.layers import FIELDS, NO_NUMBER, ZONE_FIELDS, Layers
+from lost_server.gis.layers import FIELDS, ZONE_FIELDS, Layers
 from lost_server.gis.models.profile import LayerModel, Profile
 from lost_server.gis.models.profile_files import profile_names, read_profile
 from lost_server.index.centerlines import LEFT
 from lost_server.index.earth import Box, box_around, metres_between
 from lost_server.index.polygons import PolygonLayer
-from lost_server.index.records import Records, RoadSides
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.index.store import Index
-from lost_server.model.civic import ELEMENT, ELEMENTS
+from lost_server.model.civic import ELEMENT, ELEMENTS, NO_NUMBER
 from lost_server.model.services import family
 from lost_server.routing.router import Router
 from lost_server.steward.check.survey import Filled, Survey

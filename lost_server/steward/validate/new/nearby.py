@@ -9,7 +9,8 @@ import shapely
 from lost_server.address.street_names import possible_names
 from lost_server.index.earth import box_around, in_metres, metres_between
 from lost_server.index.polygons import Agency, PolygonLayer
-from lost_server.index.records import Records, RoadSides
+from lost_server.index.records import Records
+from lost_server.index.sides import RoadSides
 from lost_server.model.shapes import Point
 from lost_server.steward.check.keys import place_key
 from lost_server.steward.check.plane import foot

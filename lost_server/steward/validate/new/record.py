@@ -8,8 +8,8 @@ from lost_server.address.forms import loose_form, town_kind
 from lost_server.address.line import nena_form
 from lost_server.address.street import street_text
 from lost_server.index.places import PLACE_ELEMENTS
-from lost_server.index.records import NO_NUMBER, Records
-from lost_server.model.civic import ELEMENT, STREET_ORDER
+from lost_server.index.records import Records
+from lost_server.model.civic import ELEMENT, NO_NUMBER, STREET_ORDER
 from lost_server.model.shapes import Point
 from lost_server.routing.civic.validating import in_order
 from lost_server.routing.router import Router
