@@ -42,7 +42,7 @@ _REQUESTS = {
     type(None): "unreadable",
 }
 _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 4.0)
-_REFUSALS = "connections slow_client too_large large_bodies costly validations upstream"
+_REFUSALS = "connections slow_client too_large large_bodies costly validations upstream damaged"
 _CLIENTS_FAULTS = ("slow_client", "too_large")
 
 # Where each count is in a row.

@@ -206,6 +206,8 @@ class Service:
 
     def _answer_now(self, query: Query, serving: OpenSnapshot) -> Answer | None:
         """None for a query that must wait its turn."""
+        if self.status.is_damaged:
+            return None
         if type(query) is FindService and type(query.location) is Point:
             return serving.router.answer(query, time())
         if _is_costly(query, serving):
@@ -219,6 +221,8 @@ class Service:
         return None
 
     async def _answer(self, query: Query, serving: OpenSnapshot) -> Answer:
+        if self.status.is_damaged:
+            raise Overloaded("damaged", self.status.problem)
         if answer := self._answer_now(query, serving):
             return answer
         if _is_costly(query, serving):

@@ -1,11 +1,10 @@
 """TLS to clients and to upstream servers, and replicas behind the shipped HAProxy configuration."""
 
-import re
 import signal
 import socket
 import ssl
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pytest
 import trustme
@@ -30,7 +29,8 @@ from tests.server.towns import (
 )
 from tests.server.traffic import needs_linux, steady_load
 from tests.support.command import run
-from tests.support.needs import ROOT, program
+from tests.support.haproxy import haproxy
+from tests.support.needs import program
 from tests.support.servers import PATIENCE, request, running, wait_for
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
@@ -235,29 +235,6 @@ def test_an_upstream_server_is_verified_and_shown_our_certificate(server, folder
         configure(tmp_path, trusting(tmp_path / "stranger.pem"))
         wait_for(lambda: county.ask(query).name == "serverError")
         assert "not trusted" in county.ask(query).message
-
-
-@contextmanager
-def haproxy(folder, replicas, tls):
-    """The shipped configuration, on loopback and with no need for root."""
-    executable = program("haproxy", "haproxy")
-    text = (ROOT / "deploy/haproxy.cfg").read_text()
-    text = re.sub(r"\n +(user|group|log /dev/log) .*", "", text)
-    if tls:
-        text = re.sub(r"#tls (.*)\n.*", r"\1", text).replace("/etc/haproxy", str(folder))
-    ports = iter(replica.port for replica in replicas)
-    text = re.sub(r"(\n +server \w+) \S+", lambda line: f"{line[1]} 127.0.0.1:{next(ports)}", text)
-    assert next(ports, None) is None
-    with socket.create_server(("127.0.0.1", 0)) as listening:
-        file = folder / "haproxy.cfg"
-        file.write_text(text.replace("bind :8080", f"bind fd@{listening.fileno()}"))
-        process = subprocess.Popen([executable, "-db", "-f", file], pass_fds=[listening.fileno()])
-        port = listening.getsockname()[1]
-    try:
-        yield f"{'https' if tls else 'http'}://127.0.0.1:{port}"
-    finally:
-        process.kill()
-        process.wait()
 
 
 @needs_linux

@@ -3,6 +3,7 @@
 from ipaddress import ip_address
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from lost_server.model.limits import MAX_BODY_BYTES
@@ -32,7 +33,14 @@ def make_application(service: Service, address: str) -> web.Application:
         text = "This is a LoST server (RFC 5222). POST a request to /lost.\n"
         raise web.HTTPMethodNotAllowed(request.method, ["POST"], text=text)
 
-    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    @web.middleware
+    async def unless_damaged(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if service.status.is_damaged and request.path not in ("/health", "/metrics"):
+            text = f"{service.status.problem}\n"
+            raise web.HTTPServiceUnavailable(text=text, headers={"Retry-After": "1"})
+        return await handler(request)
+
+    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[unless_damaged])
     app.router.add_get("/health", health)
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/lost", explain_lost)

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from lost_server.index.store import allow_open_files
 from lost_server.model.errors import InputError
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
@@ -54,7 +55,7 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
     snapshot = reloader.snapshot
     settings = snapshot.settings.server
     configure_logging(snapshot.settings.log.format)
-    _allow_open_files()
+    allow_open_files()
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, frame: signals.append(number))
@@ -76,12 +77,15 @@ def serve(listening: socket.socket, reloader: Reloader, on_ready: Callable[[], N
     workers = NotifyingWorkers(workers, sip, snapshot, counts, size)
     stopping = threading.Event()
     try:
+        workers.report(reloader.status)
         threading.Thread(target=reloader.watch, args=(workers, stopping), daemon=True).start()
         on_ready()
         _notify_systemd("READY=1")
         while not signals:
             time.sleep(CHECK_SECONDS)
             workers.check()
+            if reloader.failure:
+                raise InputError(reloader.failure)
         log.info("Stopping, once the requests in hand are answered.")
     finally:
         stopping.set()
@@ -98,16 +102,6 @@ def _usable_workers(wanted: int) -> int:
         )
         return 1
     return wanted
-
-
-def _allow_open_files() -> None:
-    """The usual soft limit of 1,024 would be met before max_connections."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 1 << 20)), hard))
 
 
 def _notify_systemd(message: str) -> None:

@@ -37,8 +37,11 @@ def read_kept(folder: Path) -> tuple[list[Delivered] | None, list[str]]:
         raise InputError(f"{path} cannot be read: {error.strerror}. {remedy}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. {remedy}") from None
-    whole = [each for each in kept if is_whole(each.path)]
-    return whole, [each.name for each in kept if each not in whole]
+    damaged = [each for each in kept if not is_whole(each.path, thorough=True)]
+    for each in damaged:
+        with suppress(OSError):  # else it might later pass for whole
+            each.path.unlink()
+    return [each for each in kept if each not in damaged], [each.name for each in damaged]
 
 
 def keep(folder: Path, delivered: list[Delivered]) -> None:

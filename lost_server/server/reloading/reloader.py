@@ -64,6 +64,8 @@ class Reloader:
         self._asked = False
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._retries = False
+        self._due = self._next_healing = 0.0  # by the monotonic clock
+        self._has_kept = kept is not None
 
     @property
     def index(self) -> Index:
@@ -75,34 +77,45 @@ class Reloader:
         configure_logging(self.snapshot.settings.log.format)
         for name in self._lost:
             log.error("The delivery of %s that was kept is damaged, and is not used.", name)
-        self._keep()
         self._note_sources(prompted=True)
+        try:
+            self._keep()
+        except InputError as error:
+            if not self._has_kept:
+                raise
+            self._note_failure(error, prompted=True)  # a full disk must not stop a restart
 
     def ask(self) -> None:
         """Reload though nothing seems to have changed. Safe in a signal handler."""
         self._asked = True
 
     def watch(self, workers: Workers, stopping: threading.Event) -> None:
-        workers.report(self.status)
-        due, rest, next_healing = self._next_unprompted(), 0.0, 0.0
+        self._due, rest = self._next_unprompted(), 0.0
         while not stopping.wait(max(min(0.5, self._settle / 2), rest)):
-            started = time.monotonic()
-            is_intact = self._in_use.is_intact()
-            self._look()
-            rest = min(_REST_PER_LOOK * (time.monotonic() - started), 2)
-            busy = self._watch.busy(self._settle)
-            is_wanted = (self._asked or started >= due) and SETTINGS not in busy
-            if not is_intact and started >= next_healing:
-                self._heal(workers)
-                next_healing = (
-                    0 if self._in_use.is_intact() else time.monotonic() + _HEALING_SECONDS
-                )
-            elif is_wanted or self._watch.is_due(self._settle):
-                prompted, self._asked, before = self._asked, False, self.snapshot
-                self._watch.tried(busy)
-                self._reload(workers, busy, prompted)
-                in_vain = self.snapshot == before and not self.status.problem
-                due = self._next_unprompted(time.monotonic() - started if in_vain else 0)
+            try:
+                started = time.monotonic()
+                is_intact = self._in_use.is_intact()
+                self._look()
+                rest = min(_REST_PER_LOOK * (time.monotonic() - started), 2)
+                self._act(workers, is_intact)
+            except Exception as error:  # or /health would say ok of data that is never renewed
+                self._note_failure(error, prompted=False)
+                workers.report(self.status)
+                self._due, rest = 0.0, _FIRST_RETRY_SECONDS
+
+    def _act(self, workers: Workers, is_intact: bool) -> None:
+        now, busy = time.monotonic(), self._watch.busy(self._settle)
+        is_wanted = (self._asked or now >= self._due) and SETTINGS not in busy
+        if not is_intact and now >= self._next_healing:
+            self._heal(workers)
+            if not self._in_use.is_intact():
+                self._next_healing = time.monotonic() + _HEALING_SECONDS
+        elif is_wanted or self._watch.is_due(self._settle):
+            prompted, self._asked, before = self._asked, False, self.snapshot
+            self._watch.tried(busy)
+            self._reload(workers, busy, prompted)
+            in_vain = self.snapshot == before and not self.status.problem
+            self._due = self._next_unprompted(time.monotonic() - now if in_vain else 0)
 
     @property
     def _settle(self) -> float:
@@ -144,8 +157,8 @@ class Reloader:
                 log.warning("Restart the server to apply %s.", " and ".join(restart_needed))
             self.status = self.status._replace(restart_needed=restart_needed)
             is_new = self._take(workers, settings, self._in_use.built.delivered, busy)
-            self._keep()
             self._note_sources(prompted)
+            self._keep()
             if not (is_new or self.status.problem) and (prompted or before.problem):
                 log.info("Serving %s, which is up to date.", self.index.digest[:12])
         except Exception as error:
@@ -203,8 +216,9 @@ class Reloader:
         if self._in_use.answers_rightly():
             log.warning("Files of the index in use are gone from the cache. Writing them again.")
         else:
-            log.error("The index in use is damaged. Refusing calls until it is built again.")
-            self.status = self.status._replace(is_damaged=True)
+            problem = "The index in use is damaged. Calls are refused until it is built again."
+            log.error(problem)
+            self.status = self.status._replace(is_damaged=True, problem=problem)
             workers.report(self.status)
         try:
             before = self._in_use.restore(settings.server.reload.keep)
@@ -216,6 +230,7 @@ class Reloader:
                 raise InputError(f"{names[0]} cannot be taken, and its last good delivery is lost.")
             self.status = self.status._replace(is_damaged=False)
             self._note_sources(prompted=False)
+            self._keep()
         except Exception as error:
             self._note_failure(error, prompted=False)
             if self.status.is_damaged:
