@@ -3,6 +3,8 @@
 import signal
 import socket
 import sys
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,6 +43,12 @@ def command(
             metavar="N", help="Answer in this many processes; Windows uses one.  [default: 1]"
         ),
     ] = None,
+    keep: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER", help="Keep each source's last good delivery here, for a restart."
+        ),
+    ] = None,
 ) -> None:
     """Answer LoST requests over HTTP, taking new data as it arrives."""
     if hasattr(signal, "SIGHUP"):  # a reload asked for during a long start must not end it
@@ -53,19 +61,18 @@ def command(
 
     paths = data_paths(data, sample)
     flags = {"host": host, "port": port, "name": name, "workers": workers}
+    read_settings = partial(_settings, paths, flags, keep)
 
-    with bind(_settings(paths, flags).server) as listening:
+    with bind(read_settings().server) as listening:
         with progress() as report:
-            reloader = Reloader(
-                lambda: _settings(paths, flags), lambda: settings_files(paths), report
-            )
+            reloader = Reloader(read_settings, lambda: settings_files(paths), report)
         settings, example = reloader.snapshot.settings, reloader.index.example
         print_summary(reloader.index)
         reloader.accept_first()
         serve(listening, reloader, lambda: _announce(listening, settings.server, example))
 
 
-def _settings(paths: list[Path], flags: dict[str, str | int | None]) -> "Settings":
+def _settings(paths: list[Path], flags: Mapping[str, object], keep: Path | None) -> "Settings":
     """The settings on disk, overruled by the command line."""
     from pydantic import ValidationError
 
@@ -80,6 +87,8 @@ def _settings(paths: list[Path], flags: dict[str, str | int | None]) -> "Setting
         reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         raise InputError(f"--{fault['loc'][0]} {reason}.") from None
     settings = load_settings(paths)
+    if keep:
+        given["reload"] = settings.server.reload.model_copy(update={"keep": keep.absolute()})
     return settings.model_copy(update={"server": settings.server.model_copy(update=given)})
 
 

@@ -67,7 +67,8 @@ def test_an_index_zeroed_between_runs_is_built_again(tmp_path, cache):
 
 
 def test_calls_are_refused_while_a_damaged_index_is_built_again_from_what_is_kept(tmp_path, cache):
-    with running(town(tmp_path / "town", f'{QUICK}keep = "kept"\n'), command=COMMAND) as server:
+    settings = town(tmp_path / "town", QUICK)
+    with running(settings, "--keep", tmp_path / "kept", command=COMMAND) as server:
         break_source(server, tmp_path / "town")
         zero(cache.glob("indexes/*/*"))
         wait_for(lambda: server.health()["status"] == "damaged")
