@@ -97,6 +97,11 @@ class DeliveredTable:
     def model(self) -> LayerModel | None:
         return self.profile.layers[self.key] if self.profile else None
 
+    @property
+    def published_as(self) -> str | None:
+        """The published layer that takes its records, if it is supplemental."""
+        return self.model.published_as if self.model else None
+
     def location(self, row: int) -> tuple[float, float] | None:
         """Latitude and longitude."""
         latitude, longitude = float(self.latitude[row]), float(self.longitude[row])
@@ -107,6 +112,8 @@ class DeliveredTable:
 class Delivery:
     layers: Layers
     tables: list[DeliveredTable]
+    # The records of layers that routing does not use: ids, dates, geometry and origin.
+    unused: gpd.GeoDataFrame | None = None
 
     @property
     def zones(self) -> gpd.GeoDataFrame:

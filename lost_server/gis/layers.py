@@ -29,23 +29,30 @@ TIME_FIELDS = ("DateUpdate", "Effective", "Expire")
 STREET_FIELDS = tuple(ELEMENT[name].point_field for name in STREET_ORDER)
 LEGACY_STREET_FIELDS = LEGACY_STREET
 AREA_FIELDS = ("Country", "A1", "A2", "A3")
-_RECORD = ("NGUID", "DiscrpAgID", *TIME_FIELDS)
-ZONE_FIELDS = (*_RECORD, "ESN")  # emergency service zones, which routing does not use
+RECORD_FIELDS = ("NGUID", "DiscrpAgID", *TIME_FIELDS)
+ZONE_FIELDS = (*RECORD_FIELDS, "ESN")  # emergency service zones, which routing does not use
 _SIDE = ("FromAddr_{}", "ToAddr_{}", "Parity_{}", "Valid_{}", "ESN_{}", "MSAGComm_{}")
 
 FIELDS: dict[str, tuple[str, ...]] = {
-    "boundaries": (*_RECORD, "Agency_ID", "ServiceURN", "ServiceURI", "ServiceNum", "DsplayName"),
-    "provisioning": _RECORD,
-    "municipalities": (*_RECORD, *AREA_FIELDS),
-    "coverage": (*_RECORD, *AREA_FIELDS, "Server"),
+    "boundaries": (
+        *RECORD_FIELDS,
+        "Agency_ID",
+        "ServiceURN",
+        "ServiceURI",
+        "ServiceNum",
+        "DsplayName",
+    ),
+    "provisioning": RECORD_FIELDS,
+    "municipalities": (*RECORD_FIELDS, *AREA_FIELDS),
+    "coverage": (*RECORD_FIELDS, *AREA_FIELDS, "Server"),
     "addresses": (
-        *_RECORD,
+        *RECORD_FIELDS,
         *(element.point_field for element in ELEMENTS if element.point_field),
         *LEGACY_STREET_FIELDS,
         *("ESN", "MSAGComm", "AddDataURI", "Longitude", "Latitude"),
     ),
     "roads": (
-        *_RECORD,
+        *RECORD_FIELDS,
         *STREET_FIELDS,
         *LEGACY_STREET_FIELDS,
         *(
@@ -55,9 +62,9 @@ FIELDS: dict[str, tuple[str, ...]] = {
         ),
     ),
     # Another name of the road whose NGUID is RCL_NGUID.
-    "aliases": (*_RECORD, "RCL_NGUID", *STREET_FIELDS),
+    "aliases": (*RECORD_FIELDS, "RCL_NGUID", *STREET_FIELDS),
     # Another name of the landmark at the address point whose NGUID is SSAP_NGUID.
-    "landmarks": (*_RECORD, "SSAP_NGUID", "LandmkName"),
+    "landmarks": (*RECORD_FIELDS, "SSAP_NGUID", "LandmkName"),
 }
 
 

@@ -68,8 +68,10 @@ def load_plans(
         kind: frame_of(kind, [part for part in parts if part.kind == kind], origins)
         for kind in (*FIELDS, "zones")
     }
+    unused = [part for part in parts if part.kind == "unused"]
+    others = frame_of("unused", unused, origins) if unused else None
     pa.default_memory_pool().release_unused()
-    return Delivery(Layers(**frames, summary=summary + of_agencies), tables)
+    return Delivery(Layers(**frames, summary=summary + of_agencies), tables, others)
 
 
 def read_plan(

@@ -20,8 +20,8 @@ from lost_server.gis.delivery import Delivery
 from lost_server.gis.geopackage_output import writing_geopackage
 from lost_server.gis.layers import SIDES, STREET_FIELDS
 from lost_server.gis.models.profile import Column, LayerModel
-from lost_server.gis.models.profile_files import read_profile
-from lost_server.gis.sources.gdal_files import FORMAT_KEY, FORMAT_VERSION
+from lost_server.gis.models.profile_files import published_profile
+from lost_server.gis.sources.gdal_files import FORMAT_KEY
 from lost_server.gis.sources.table_files import coordinates
 from lost_server.gis.templates import slug
 from lost_server.gis.text import STRING, Text, combined, joined
@@ -44,6 +44,15 @@ _INDICATORS = {
     "landmark_aliases": "LnmkA",
     "zones": "Esz",
     "coverage": "Cov",
+}
+_SUPPLEMENTAL_INDICATORS = {
+    "hydrants": "Hyd",
+    "gates": "Gate",
+    "bridges": "Bridge",
+    "cell_sites": "CellSite",
+    "cell_sectors": "CellSect",
+    "parcels": "Parcel",
+    "utilities": "Util",
 }
 _SERVICES = {SOS: "psap", POLICE: "police", FIRE: "fire", EMS: "ems"}
 _GEOMETRY_TYPES = {"point": "Point", "line": "MultiLineString", "polygon": "MultiPolygon"}
@@ -73,8 +82,11 @@ def write_published(
     delivery: Delivery, path: Path, progress: Callable[[str], None]
 ) -> dict[str, int]:
     """Returns the number of records in each layer. `path` must not exist. Raises OSError."""
-    models = read_profile("nena-3").layers
-    frames = _frames(delivery)
+    models = published_profile().layers
+    supplemental = _supplemental_frames(delivery)
+    # The lowest format that holds the data, so that an older server can still take the file.
+    version = 2 if supplemental else 1
+    frames = _frames(delivery) | supplemental
     ids = {key: _nguids(frame, key) for key, frame in frames.items()}
     counts = {}
     for key, frame in frames.items():
@@ -94,7 +106,7 @@ def write_published(
             both = texts["Site"].filled()
             texts["Site"] = texts["Site"].otherwise(texts["LandmkName"])
             texts["LandmkName"] = texts["LandmkName"].blank(~both)
-        _write(path, model, _columns(key, model), frame, texts)
+        _write(path, model, _columns(key, model), frame, texts, version)
         counts[model.names[0]] = len(frame)
     return counts
 
@@ -111,6 +123,25 @@ def _frames(delivery: Delivery) -> dict[str, pd.DataFrame]:
         else getattr(layers, key)
         for key in _INDICATORS
     }
+
+
+def _supplemental_frames(delivery: Delivery) -> dict[str, pd.DataFrame]:
+    """Those that have records, each with its own columns as they were delivered."""
+    if delivery.unused is None:
+        return {}
+    frames = {}
+    for key in _SUPPLEMENTAL_INDICATORS:
+        model, parts = published_profile().layers[key], []
+        names = [name for name in model.columns if name != "NGUID"]
+        for origin, records in delivery.unused.groupby("Origin"):
+            table = delivery.tables[origin]
+            if table.published_as == model.names[0]:
+                own = table.mapped.iloc[records.OriginRow].set_axis(records.index)
+                parts.append(records.assign(**{name: own.get(name, "") for name in names}))
+        if parts:
+            frame = pd.concat(parts, ignore_index=True)
+            frames[key] = frame.astype(dict.fromkeys(("DiscrpAgID", *names), "category"))
+    return frames
 
 
 def _columns(key: str, model: LayerModel) -> dict[str, Column]:
@@ -146,7 +177,7 @@ def _nguids(frame: pd.DataFrame, key: str) -> Text:
     ids = _text(frame.NGUID).values
     # 12@county.example, perhaps with the service of a zone after it.
     tagged = rf"^(?:urn:emergency:uid:gis:\w+:(.+):|(.+)@)({_DOMAIN})((?::\w+)?)$"
-    start = f"urn:emergency:uid:gis:{_INDICATORS[key]}:"
+    start = f"urn:emergency:uid:gis:{(_INDICATORS | _SUPPLEMENTAL_INDICATORS)[key]}:"
     owner = _text(frame.DiscrpAgID)
     # The agency goes at the end, so it is not needed after an @ as well.
     after = pc.replace_substring_regex(ids, "^[^@]*@([^:]*).*$", r"\1")
@@ -186,6 +217,7 @@ def _write(
     columns: dict[str, Column],
     frame: pd.DataFrame,
     texts: dict[str, Text],
+    version: int,
 ) -> None:
     types = {"text": pa.string(), "integer": pa.int32(), "real": pa.float64()}
     fields = [
@@ -219,7 +251,7 @@ def _write(
             geometry_name="geom" if shape else None,
             geometry_type=shape,
             crs=WGS84 if shape else None,
-            dataset_metadata={FORMAT_KEY: str(FORMAT_VERSION)},
+            dataset_metadata={FORMAT_KEY: str(version)},
             dataset_options={"VERSION": "1.2"},  # older QGIS and ArcGIS warn of later ones
         )
 
@@ -246,7 +278,7 @@ def _cells(field: pa.Field, part: pd.DataFrame, text: Text | None) -> pa.Array:
 
 
 def _wkb(part: pd.DataFrame, shape: str) -> pa.Array:
-    if shape == "Point":
+    if "geometry" not in part:
         shapes = shapely.points(part.Longitude.to_numpy(), part.Latitude.to_numpy())
     else:
         shapes = part.geometry.to_numpy().copy()

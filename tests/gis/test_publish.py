@@ -59,8 +59,8 @@ def test_format_1_still_serves():
 def test_a_later_format_is_refused(tmp_path):
     path = publish(town.deliver(tmp_path), tmp_path / "published.gpkg")
     with closing(sqlite3.connect(path)) as database, database:
-        database.execute("UPDATE gpkg_metadata SET metadata = replace(metadata, '>1<', '>2<')")
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+        database.execute("UPDATE gpkg_metadata SET metadata = replace(metadata, '>1<', '>3<')")
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         files.loaded(path)
 
 

@@ -21,6 +21,12 @@ def reconcile(parts: list[Part], agencies: Agencies) -> list[LayerSummary]:
     for part in of["boundaries"]:
         part.apply(assign_uris, agencies)
     find_strays(parts)
+    # The gas and the water company may serve the same ground under the same id.
+    unused = of.pop("unused")
+    of |= {
+        f"unused {key}": [part for part in unused if part.table.key == key]
+        for key in {part.table.key for part in unused}
+    }
     for same_kind in of.values():
         withhold_copies(same_kind)
     withhold_twins(of["addresses"])

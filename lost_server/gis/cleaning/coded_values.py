@@ -40,6 +40,7 @@ _FORMS: dict[str, Callable[[str], object]] = {
     "Parity": _matches("[oebz]|odd|even|both|zero"),
     "Valid": _matches("[yntf]|yes|no|true|false"),
     "UnitPreTyp": unit_type,
+    "GATE_TYPE": _matches(".{3,}"),
 }
 _PLACES = {"A2", "A3", "A4", "A5", "Post_Comm", "PostComm", "MSAGComm"}
 # Fields of words, in which a mere number means nothing.
@@ -49,6 +50,7 @@ _WORDED = {
     *("St_PreMod", "St_PreDir", "St_PreTyp", "St_PreSep", "St_Name", "St_PosTyp", "St_PosDir"),
     *("St_PosMod", "LSt_PreDir", "LSt_Name", "LSt_Typ", "LSt_PosDir", "UnitPreTyp"),
     *("FullStreetName", "FullAddress", "FullAlias"),
+    *("HYDTYPE", "HYDSTATUS", "PROVIDER", "STATUS", "TWR_TYP", "UTIL_NAME"),
 }
 _LONGEST_ABBREVIATION = 4
 

@@ -27,7 +27,8 @@ def place(records: Records, plan: Plan, shapes: Array | None, audit: bool) -> No
         own = WGS84 if in_degrees and not plan.source.crs else None
     if shapes is None:
         shapes = np.full(len(records), None, object)
-    if records.kind != "addresses":
+    is_points = records.kind == "addresses" or bool(plan.model and plan.model.geometry == "point")
+    if not is_points:
         shapes = as_geometries(shapes)
     corners = shapes if shapes.ndim == 2 else shapely.bounds(shapes)[:, :2]
     zero = ~corners.any(axis=1) & (shapes.ndim == 2)  # a point that was never placed
@@ -54,14 +55,20 @@ def place(records: Records, plan: Plan, shapes: Array | None, audit: bool) -> No
         shapes[absent | astray] = np.nan
     if audit:
         table.geometry = shapes.copy() if shapes.ndim == 1 else None
-    if shapes.ndim == 1 and records.kind != "addresses":
+    if shapes.ndim == 1 and not is_points:
         records.arrays["geometry"] = _mended(records, shapes, 1 if records.kind == "roads" else 2)
-    if records.kind == "addresses" or audit:
+    if is_points or audit:
         x, y = _points(shapes).T
         x = np.where(np.abs(x) > 180, x - 360 * np.sign(x), x)
-        if records.kind == "addresses":
+        if is_points:
             records.leave_out(np.isnan(x), "geometry-missing", "no geometry")
+        if records.kind == "addresses":
             records.arrays |= {"Longitude": x, "Latitude": y.copy()}
+        elif is_points:
+            records.arrays["geometry"] = shapely.points(x, y)
+            if shapes.ndim == 1:
+                several = shapely.get_num_coordinates(shapes) > 1
+                records.repaired(several, "coordinates", "not one point, so one stands for it")
         if audit:
             table.longitude, table.latitude = x, y
 

@@ -11,10 +11,15 @@ from typing import cast
 
 from lost_server.address.column_names import meanings
 from lost_server.gis.delivery import DeliveredTable
-from lost_server.gis.layers import FIELDS, SIDES, ZONE_FIELDS
+from lost_server.gis.layers import FIELDS, RECORD_FIELDS, SIDES, ZONE_FIELDS
 from lost_server.gis.models.own_fields import own_keys, with_own_keys
 from lost_server.gis.models.profile import Geometry, LayerKind, LayerModel, Templates
-from lost_server.gis.models.profile_files import known_profiles, read_profile
+from lost_server.gis.models.profile_files import (
+    known_profiles,
+    published_profile,
+    read_profile,
+    supplemental_columns,
+)
 from lost_server.gis.models.recognition import misfits, recognise
 from lost_server.gis.sources.discovery import find_layers
 from lost_server.gis.sources.source_layer import SourceLayer
@@ -26,7 +31,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.inputs import own_files
 from lost_server.settings.sources import Source
 
-KIND_FIELDS = {**FIELDS, "zones": ZONE_FIELDS, "unused": ("NGUID", "DiscrpAgID")}
+KIND_FIELDS = {**FIELDS, "zones": ZONE_FIELDS, "unused": RECORD_FIELDS}
 # Fields that are read only to make others.
 _INPUTS = {
     "addresses": ("FullStreetName", "FullAddress", "LastLine"),
@@ -121,12 +126,10 @@ def plan_source(source: Source, layers: list[SourceLayer]) -> list[Plan]:
         name = usual.get(_data_set(plan))
         if name and plan.table.profile and plan.table.profile.name != name:
             own[at] = plan_of(plan.layer, name)
-    is_in_model = source.profile or any(
-        p.table.kind not in ("", "unused") and p.table.profile for p in own
-    )
+    in_use = {p.table.profile.name for p in own if p.table.profile and p.table.kind != "unused"}
     marks: dict[object, list[str]] = {}
     for plan in own:
-        if plan.table.kind == "unused" and not is_in_model:  # any county has a layer Parcels
+        if plan.table.kind == "unused" and not (source.profile or _is_of_its_model(plan, in_use)):
             plan.set_aside(UNKNOWN)
         if plan.model and plan.table.profile and not source.profile:
             key = (plan.table.profile.name, plan.table.key, *plan.layer.schema())
@@ -136,6 +139,15 @@ def plan_source(source: Source, layers: list[SourceLayer]) -> list[Plan]:
     _narrow(source, own)
     _check_settings(source, [plan for plan in own if plan.model])
     return own
+
+
+def _is_of_its_model(plan: Plan, in_use: set[str]) -> bool:
+    """Any county has a layer Parcels, which Wyoming's rules must not be held against."""
+    table = plan.table
+    if not (table.profile and plan.model and plan.model.columns):
+        return bool(in_use)
+    required = {name for name, column in plan.model.columns.items() if column.required}
+    return table.profile.name in in_use or required <= table.columns.keys()
 
 
 def combine_plans(settings: Settings, plans: list[Plan]) -> list[Plan]:
@@ -178,7 +190,7 @@ def plan_layer(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
     if source.profile and source.profile.lower() != NO_PROFILE:
         profiles = [read_profile(source.profile)]
     if layer.published:
-        profiles = [read_profile("nena-3")]
+        profiles = [published_profile()]
     given = [name for key in source.fields for name in _field_names(key, _every_field())]
     match = recognise(layer, profiles, source.kind, given, usual)
     if match and not (source.kind or source.profile or source.fields) and misfits(layer, match):
@@ -205,7 +217,7 @@ def plan_layer(source: Source, layer: SourceLayer, usual: str = "") -> Plan:
     plan.model = with_own_keys(plan.model, source.fields, layer.title)
     table.kind = plan.model.kind
     _map_fields(plan, plan.model)
-    if table.kind == "addresses" and layer.geometry == "none":
+    if layer.geometry == "none" and (table.kind == "addresses" or plan.model.published_as):
         _find_coordinates(plan)
     return plan
 
@@ -233,7 +245,7 @@ def _geometries(kind: str) -> tuple[str, ...]:
 def _map_fields(plan: Plan, model: LayerModel) -> None:
     fields = plan.table.fields
     names = [name for name in _settable(model.kind) if name not in own_keys(model.kind)]
-    for name in (*names, "Exception"):
+    for name in (*names, "Exception", *supplemental_columns(model)):
         # Wisconsin's own Structure is not the Structure that its profile maps.
         redefined = name in model.fields and (name in model.columns or not model.fields[name])
         if not redefined and (column := plan.find(name)):
@@ -264,7 +276,8 @@ def _find_coordinates(plan: Plan) -> None:
         if not fields.get(name) and (column := plan.layer.column(*others)):
             fields[name] = [f"{{{column}}}"]
     if not (fields.get("Longitude") and fields.get("Latitude")):
-        why = "It has addresses, but no geometry and no Longitude and Latitude columns."
+        what = "addresses" if plan.table.kind == "addresses" else "records"
+        why = f"It has {what}, but no geometry and no Longitude and Latitude columns."
         if plan.source.kind and plan.layer.named and plan.source.fields:
             raise InputError(f"{plan.layer.title}: {why} Name them under [source.fields].")
         plan.set_aside(why)

@@ -30,6 +30,15 @@ LayerKind = Literal[
     "zones",  # emergency service zones: polygons with an ESN
     "unused",  # part of the standard, and of no use in routing
 ]
+Supplemental = Literal[  # published.toml has their columns
+    "HydrantPoint",
+    "GatePoint",
+    "BridgePoint",
+    "CellSitePoint",
+    "CellSectorCentroid",
+    "ParcelPolygon",
+    "UtilityPolygon",
+]
 
 # "{COLUMN}" or "{COLUMN:slug}" within any text. It gives nothing when a column that it names is
 # empty or absent. Of a list, each record takes the first that gives something.
@@ -44,6 +53,7 @@ class Column(Section):
     required: bool = False  # every record needs a value
     present: bool = False  # the column must exist, even if it may be empty
     domain: str | None = None  # a key of Profile.domains
+    code_width: int = 0  # a value no longer than this is a code, which the domain does not list
     minimum: float | None = None
     maximum: float | None = None
     pattern: str | None = None  # a regular expression for the whole value
@@ -96,6 +106,8 @@ class LayerModel(Section):
     unless_layers: list[str] = Field(default_factory=list)  # ...or one of these, by key
     fills: bool = False  # its polygons must fill the provisioning boundary
     columns: dict[str, Column] = Field(default_factory=dict)
+    # A layer of kind "unused" with this is supplemental: `publish` keeps it for the map.
+    published_as: Supplemental | None = None
 
     # Canonical field (see layers.py) = templates. A field that is not here takes the column of
     # its own name, and "" stops that. A road field without _L or _R sets both sides.
@@ -120,6 +132,16 @@ class LayerModel(Section):
     def _sos_is_a_service(self) -> Self:
         if self.sos is not None and self.sos not in self.services:
             raise ValueError(f"sos names {self.sos!r}, which is not one of the layer's services")
+        return self
+
+    @model_validator(mode="after")
+    def _supplemental_is_unused(self) -> Self:
+        if self.published_as:
+            geometry = "polygon" if self.published_as.endswith("Polygon") else "point"
+            if (self.kind, self.geometry) != ("unused", geometry) or not self.columns:
+                raise ValueError(
+                    f'published_as needs kind = "unused", geometry = "{geometry}" and columns'
+                )
         return self
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from lost_server.gis.models.profile import Profile
+from lost_server.gis.models.profile import LayerModel, Profile
 from lost_server.model.errors import InputError
 from lost_server.settings.text_file import read_text
 
@@ -29,6 +29,19 @@ def read_profile(name: str) -> Profile:
     if name.lower().endswith(".toml"):
         return _validated(Path(name), _extended(Path(name)))
     return _packaged(name.lower())
+
+
+@cache
+def published_profile() -> Profile:
+    """What `publish` writes. It goes by the name of the profile that it adds to."""
+    profile = read_profile(str(FOLDER.parent / "published.toml"))
+    return profile.model_copy(update={"name": "nena-3"})
+
+
+def supplemental_columns(model: LayerModel) -> list[str]:
+    """The columns that the layer is published with, if it is supplemental."""
+    layers = published_profile().layers.values() if model.published_as else ()
+    return [name for each in layers if each.names[0] == model.published_as for name in each.columns]
 
 
 @cache

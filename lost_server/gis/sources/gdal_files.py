@@ -32,7 +32,7 @@ from lost_server.model.errors import InputError
 from lost_server.settings.text_file import detect_encoding, read_text
 
 FORMAT_KEY = "LOST_SERVER_FORMAT"  # in the metadata of a published GeoPackage
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 
 JSON_SUFFIXES = (".geojson", ".json")
 _TYPES: dict[str, ColumnType] = {

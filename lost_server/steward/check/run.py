@@ -86,7 +86,12 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
 def _severity(check: Check, fault: Fault, survey: Survey) -> Severity | None:
     profile = None if isinstance(fault.table, str) else survey.tables[fault.table].profile
     usual = profile.severities.get(check.id, check.severity) if profile else check.severity
-    return None if usual == "off" else fault.severity or usual
+    if usual == "off":
+        return None
+    # A faulty hydrant must not hold back the boundaries that are delivered with it.
+    if not isinstance(fault.table, str) and survey.tables[fault.table].delivered.published_as:
+        return "warning"
+    return fault.severity or usual
 
 
 def _location(spot: Any) -> tuple[float, float] | None:

@@ -56,6 +56,7 @@ class Survey:
         """`whole` is for an extract, which cannot show what a whole layer has or lacks."""
         self.whole = whole
         self.layers, self.zones = delivery.layers, delivery.zones
+        self.unused = delivery.unused
         self.settings, self.now = settings, now
         names = Counter(table.layer for table in delivery.tables)
         self.tables = [

@@ -20,7 +20,11 @@ _IN_EFFECT = (
     "AND (Expire IS NULL OR julianday(Expire) > julianday('now'))"
 )
 _HALO = 'OUTLINECOLOR "#ffffff" OUTLINEWIDTH 3 POSITION AUTO BUFFER 3'
-_GROUPS = {"base": "The call taker's map", "responders": "Who responds"}
+_GROUPS = {
+    "base": "The call taker's map",
+    "responders": "Who responds",
+    "supplemental": "Hydrants, gates, bridges, cell towers, parcels and utilities",
+}
 _TYPES = {"INTEGER": "Long", "MEDIUMINT": "Integer", "REAL": "Real", "DATETIME": "DateTime"}
 _MARGIN = 0.001  # degrees
 _EARTH = (-180.0, -90.0, 180.0, 90.0)

@@ -53,7 +53,7 @@ def publish(
 
 def _omissions(delivery: Delivery) -> Iterator[str]:
     for table in delivery.tables:
-        if table.kind in ("", "unused") and not table.published:
+        if table.kind in ("", "unused") and not (table.published or table.published_as):
             yield f"Not used, so left out: {table.source}, layer {table.layer}."
     for layer in delivery.layers.summary:
         for why, count in layer.left_out.items():

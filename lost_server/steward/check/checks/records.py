@@ -122,6 +122,7 @@ def orphans(data: Scope) -> Iterator[Fault]:
 def _every_record(data: Scope) -> pd.DataFrame:
     """Once each, though a zone gives several boundaries. Expired records are among them."""
     layers = [*(getattr(data.all.layers, kind) for kind in FIELDS), data.all.zones]
+    layers += [] if data.all.unused is None else [data.all.unused]
     records = pd.concat(
         data.all.records(layer).assign(owner=layer.DiscrpAgID.to_numpy(object)) for layer in layers
     )

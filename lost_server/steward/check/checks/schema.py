@@ -15,7 +15,9 @@ from lost_server.steward.check.wording import counted, listed
 def missing_layers(data: Scope) -> Iterator[Fault]:
     """A layer that the data model requires is absent or empty, or nothing routes a call."""
     survey = data.all
-    profiles = [table.profile for table in survey.tables if table.profile]
+    profiles = [
+        table.profile for table in survey.tables if table.profile and table.kind != "unused"
+    ]
     # A boundary layer fits several models alike, so the layers with most columns say which.
     wide = [t.profile for t in survey.tables if t.profile and t.model and t.model.signature]
     asked = set()

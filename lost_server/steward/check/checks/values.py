@@ -36,6 +36,8 @@ _FORMS = {
     r"\d+": "digits",
     r"\d{4}": "4 digits",
     r"\d{5}": "5 digits, with any leading zeros",
+    r"\d{10}": "10 digits",
+    r"\d{19}": "19 digits, with no punctuation",
     r"\d{3,5}": "3 to 5 digits",
     r"[A-Z]{2}": "two capitals",
     r"[ -~]+": "plain ASCII",
@@ -199,6 +201,7 @@ def _broken_rules(
     if rule.domain:
         allowed = profile.domains[rule.domain]
         outside = ~texts.map(fold).isin([fold(value) for value in allowed])
+        outside &= texts.str.len() > rule.code_width
         remedy = f"Use {listed(allowed, 16, 'or')}." if len(allowed) <= 16 else "Correct it."
         yield "value-domain", outside, "is not an allowed value", remedy
     elif element := _STREET_TYPES.get(fields[0]):
