@@ -1,12 +1,12 @@
-"""Figures, how two sides are timed against each other, and how the result is shown."""
+"""Figures, and how two sides are timed against each other."""
 
-import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
-from html import escape
 from pathlib import Path
 from typing import NamedTuple
+
+MET, MISSED = "met", "**missed**"
 
 
 class Plan(NamedTuple):
@@ -20,8 +20,28 @@ class Plan(NamedTuple):
     large: int
     counties: int | None  # None for all
 
+    @property
+    def is_tiny(self) -> bool:
+        return self.counties is not None
+
+
+class NoDataError(Exception):
+    """A benchmark that raises it is skipped, and its figures stay as they are."""
+
+
+class Row(NamedTuple):
+    """A row of any table."""
+
+    heading: tuple[str, ...]
+    cells: tuple[str, ...]
+
+    def cell(self, column: str) -> str:
+        return self.cells[self.heading.index(column)]
+
 
 class Figure(NamedTuple):
+    """A row with one result, and perhaps a target."""
+
     measure: str
     detail: str  # both sides, in their own units
     value: float | None = None
@@ -30,27 +50,37 @@ class Figure(NamedTuple):
     most: float | None = None
 
     @property
-    def margin(self) -> float | None:
-        """Above 1 if the goal is met."""
-        if self.value is None or not (self.least or self.most):
-            return None
-        return self.value / self.least if self.least else (self.most or 0) / self.value
+    def heading(self) -> tuple[str, ...]:
+        return "Measure", "Result", "Target", "Detail"
 
-    def shown(self, number: float | None) -> str:
-        if number is None:
-            return ""
+    @property
+    def cells(self) -> tuple[str, ...]:
+        if self.value is None:
+            return self.measure, "", "", self.detail
+        target = ""
+        if self.least is not None:
+            target = f"{MET if self.value >= self.least else MISSED} (≥ {self._shown(self.least)})"
+        elif self.most is not None:
+            target = f"{MET if self.value <= self.most else MISSED} (≤ {self._shown(self.most)})"
+        return self.measure, self._shown(self.value), target, self.detail
+
+    def _shown(self, number: float) -> str:
         if self.unit == "%":
-            return f"{number:.0%}"
-        return f"{number:.3g}×" if self.unit == "×" else f"{number:.3g} {self.unit}"
-
-    def row(self) -> str:
-        goal = f"≥ {self.shown(self.least)}" if self.least else ""
-        goal = f"≤ {self.shown(self.most)}" if self.most else goal
-        missed = ", missed" if self.margin is not None and self.margin < 1 else ""
-        return f"| {self.measure} | {self.shown(self.value)} | {goal}{missed} | {self.detail} |"
+            return percent(number)
+        digits = f"{number:.3g}" if number < 100 else f"{number:,.0f}"
+        return f"{digits}×" if self.unit == "×" else f"{digits} {self.unit}"
 
 
-HEADING = "| Measure | Result | Goal | Detail |\n| --- | --- | --- | --- |"
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{round(100 * share, decimals):g}%"
+
+
+def shared_data() -> Path:
+    """Real data that is not ours to copy, from the folder beside the checkout."""
+    path = Path(__file__).parents[2] / "shared/data"
+    if not path.exists():
+        raise NoDataError(f"it needs {path}")
+    return path
 
 
 def alternate(rounds: int, *sides: Callable[[], float]) -> list[float]:
@@ -73,30 +103,3 @@ def agree(what: str, ours: Sequence[object], brute_force: Sequence[object]) -> N
     wrong = [(a, b) for a, b in zip(ours, brute_force, strict=True) if a != b]
     if wrong or not ours:
         raise SystemExit(f"{what}: {len(wrong)} answers differ from brute force, as {wrong[:3]}")
-
-
-def write_chart(figures: Sequence[Figure], path: Path) -> None:
-    """A bar for each goal, on a logarithmic scale of how far it is beaten."""
-    bars = [(figure, figure.margin) for figure in figures if figure.margin]
-    goal, doubling, height = 530, 70, 24 * len(bars) + 56
-    parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 860 {height}" width="860" '
-        f'font-family="sans-serif" font-size="13"><rect width="860" height="{height}" fill="#fff"/>'
-    ]
-    for power, label in enumerate(("the goal", "2× better", "4×", "8×")):
-        x = goal + power * doubling
-        parts.append(
-            f'<path d="M{x} 28V{height - 12}" stroke="{"#ddd" if power else "#333"}"/>'
-            f'<text x="{x}" y="20" text-anchor="middle" fill="#555">{label}</text>'
-        )
-    for row, (figure, margin) in enumerate(bars):
-        y, width = 38 + 24 * row, max(min(math.log2(margin), 3.6), -1) * doubling
-        parts.append(
-            f'<text x="{goal - doubling - 4}" y="{y + 12}" text-anchor="end">'
-            f"{escape(figure.measure)}</text>"
-            f'<rect x="{goal + min(width, 0):.0f}" y="{y}" width="{abs(width):.0f}" height="16" '
-            f'fill="{"#2b6cb0" if margin >= 1 else "#c53030"}"/>'
-            f'<text x="{goal + max(width, 0) + 6:.0f}" y="{y + 12}">'
-            f"{figure.shown(figure.value)}</text>"
-        )
-    path.write_text("\n".join([*parts, "</svg>\n"]), encoding="utf-8")

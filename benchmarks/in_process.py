@@ -76,19 +76,6 @@ def _beside_rtree(
     return Figure(measure, detail, other / ours, least=goal)
 
 
-def shapes_across_borders(plan: Plan) -> Iterator[Figure]:
-    boundaries = counties.united_states(plan)
-    router, now = open_router(boundaries.path), time.time()
-    places = boundaries.near_borders(plan.requests // 50)
-    for name in ("circles", "ellipses", "arc_bands"):
-        queries = getattr(questions, name)(places)
-        check_shapes(boundaries, queries, lambda query: router.answer(query, now))
-        (each,) = alternate(plan.rounds, microseconds(router.answer, [(q, now) for q in queries]))
-        yield Figure(
-            f"{name.replace('_', ' ').capitalize()} across borders", "in process", each, "µs"
-        )
-
-
 def check_shapes(boundaries: counties.Boundaries, queries: list[FindService], ask: Ask) -> None:
     expected = [(query, boundaries.most_of(query.location)) for query in queries[:200]]
     clear = [(query, uri) for query, uri in expected if uri]

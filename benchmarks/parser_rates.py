@@ -1,28 +1,42 @@
 """How often the one-line parser reads real addresses rightly.
 
-    python -m benchmarks.parser_rates --columns addresses.csv --lines polling-addresses.csv
-
---columns is the City of Cambridge's address list, where the parts in its columns are the truth for
-`full_address`. --lines has an `address` column of "NUMBER STREET, TOWN, ST ZIP", where the commas
-are the truth for where each part ends. It is parsed with them and without.
-Both go by grammar alone.
-With --data, the lost.toml that loads the Cambridge list, each line is also resolved against it.
+In the City of Cambridge's address list, the parts in the columns are the truth for `full_address`.
+Wisconsin's polling places are "NUMBER STREET, TOWN, ST ZIP", where the commas are the truth for
+where each part ends.
 """
 
-import argparse
 import re
 import time
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
+from benchmarks.figures import Plan, Row, percent, shared_data
 from lost_server.address.line import parse_line, readings
 from lost_server.address.street import direction, street_text, street_words
 from lost_server.cli.target import open_router
 from lost_server.settings.table_file import read_table
 
-Trial = tuple[str, str, bool]  # the measure, the line, and whether it was read rightly
+Trial = tuple[str, bool]  # the measure, and whether the line was read rightly
 NUMBER = ("HNP", "HNO", "HNS")
+HEADING = ("List", "Read rightly", "Lines", "Rate")
+
+
+def lines(plan: Plan) -> Iterator[Row]:
+    cambridge = shared_data() / "cambridge"
+    for name, trials in (
+        ("Cambridge", column_trials(cambridge / "addresses.csv")),
+        ("Cambridge", resolved_trials(cambridge / "addresses.csv", cambridge / "lost.toml")),
+        ("Wisconsin", line_trials(shared_data() / "wisconsin/polling-addresses.csv")),
+    ):
+        asked, right = Counter[str](), Counter[str]()
+        for measure, is_right in islice(trials, 100 if plan.is_tiny else None):
+            asked[measure] += 1
+            right[measure] += is_right
+        for measure, count in asked.items():
+            rate = percent(right[measure] / count, 2)
+            yield Row(HEADING, (name, measure, f"{right[measure]:,} of {count:,}", rate))
 
 
 def squeezed(*parts: str) -> str:
@@ -54,9 +68,9 @@ def column_trials(path: Path) -> Iterator[Trial]:
         best = readings(line)[0].values if line else {}
         whole = street_words(best.get("A6", "")) == street_words(street)
         name = street_words(values.get("RD", "")) == street_words(record["street_name"])
-        yield "number and suffix", line, right_number
-        yield "whole street", line, whole
-        yield "number, street and its split", line, right_number and whole and name
+        yield "The number and its suffix", right_number
+        yield "The whole street", whole
+        yield "Both, and which words are the street's name", right_number and whole and name
 
 
 def resolved_trials(path: Path, data: Path) -> Iterator[Trial]:
@@ -69,22 +83,18 @@ def resolved_trials(path: Path, data: Path) -> Iterator[Trial]:
             number = squeezed(*(values.get(name, "") for name in NUMBER))
             truth = squeezed(record["street_number"], record["street_number_suffix"])
             same = spelled(street_text(values)) == spelled(street_of(record))
-            yield "valid against the data", line, bool(complete)
-            yield "valid, as the row's own address", line, same and number == truth
+            yield "Valid in the city's data, as the row's own address", same and number == truth
 
 
 def line_trials(path: Path) -> Iterator[Trial]:
     for record in records(path):
         line = record["address"]
         truth = re.fullmatch(r"(\S*\d\S*) (.+), ([^,]+), ([A-Z]{2}) ([\d-]+)", line)
-        yield "has the form that gives a truth", line, bool(truth)
-        if not truth:
-            continue
-        bare = line.replace(",", "")
-        yield "with commas, best reading", line, agrees(readings(line)[0].values, truth)
-        right = [agrees(reading.values, truth) for reading in readings(bare)]
-        yield "without commas, best reading", bare, right[0]
-        yield "without commas, any reading", bare, any(right)
+        bare = readings(line.replace(",", ""))
+        right = [bool(truth) and agrees(each.values, truth) for each in (readings(line)[0], *bare)]
+        yield "Number, street, town, state and ZIP code", right[0]
+        yield "The same with no commas, by the best reading", right[1]
+        yield "The same with no commas, by any reading", any(right[1:])
 
 
 def agrees(values: dict[str, str], truth: re.Match[str]) -> bool:
@@ -97,40 +107,3 @@ def agrees(values: dict[str, str], truth: re.Match[str]) -> bool:
         == squeezed(number, street)
         and [values.get(name) for name in ("A3", "A1", "PC")] == place
     )
-
-
-def report(path: Path, trials: Iterator[Trial], misses: int) -> None:
-    total: Counter[str] = Counter()
-    wrong: dict[str, list[str]] = {}
-    for measure, line, right in trials:
-        total[measure] += 1
-        wrong.setdefault(measure, []).extend([] if right else [line])
-    print(path.name)
-    for measure, count in total.items():
-        passed = count - len(wrong[measure])
-        print(f"  {measure:34} {passed:6,} of {count:6,}  {passed / count:7.2%}")
-        for line in wrong[measure][:: max(1, len(wrong[measure]) // max(1, misses))][:misses]:
-            print(f"      {line}  {parse_line(line).values}")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--columns", type=Path)
-    parser.add_argument("--lines", type=Path)
-    parser.add_argument("--data", type=Path)
-    parser.add_argument("--misses", type=int, default=0, help="show this many of each measure")
-    arguments = parser.parse_args()
-    if not (arguments.columns or arguments.lines):
-        parser.error("give --columns, --lines or both")
-    for path, trials in ((arguments.columns, column_trials), (arguments.lines, line_trials)):
-        if path:
-            report(path, trials(path), arguments.misses)
-    if arguments.columns and arguments.data:
-        trials = resolved_trials(arguments.columns, arguments.data)
-        report(arguments.data, trials, arguments.misses)
-
-
-if __name__ == "__main__":
-    main()

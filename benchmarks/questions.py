@@ -14,6 +14,11 @@ def points(places: np.ndarray) -> list[FindService]:
     return [FindService(Point(y, x)) for x, y in places.round(7).tolist()]
 
 
+def sample_points(count: int) -> list[FindService]:
+    """In the sample county."""
+    return points(np.random.default_rng(8).uniform((-90.2, 44), (-90.02, 44.1), (count, 2)))
+
+
 def circles(places: np.ndarray) -> list[FindService]:
     rng = random.Random(3)
     shapes = (Circle(y, x, round(rng.uniform(10, 500), 1)) for x, y in places.round(7).tolist())

@@ -2,7 +2,6 @@
 
 import os
 import re
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,14 +10,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import questions
-from benchmarks.figures import Figure, Plan, alternate, microseconds
-from benchmarks.in_process import check_addresses, open_router
+from benchmarks.figures import Figure, Plan, alternate
+from benchmarks.in_process import check_addresses
 from benchmarks.load import rate, write_requests
 from benchmarks.state import make_state
 from tests.support.command import COMMAND
 from tests.support.servers import running
 
-TEXAS = 15_000_000
 _BUILD = "import sys, lost_server; lost_server.open_data(sys.argv[1])"
 _READ = (
     "import sys, geopandas as g; path = sys.argv[1];"
@@ -26,24 +24,23 @@ _READ = (
 )
 # A child's peak starts from its parent's size, so a small process stands between.
 _MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "import resource, subprocess, sys;"
+    "status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode;"
+    "print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
 
 def building(plan: Plan) -> Iterator[Figure]:
     small, large = (make_state(plan.folder, size).path for size in (plan.small, plan.large))
-    sides = ((_BUILD, large), (_READ, large), (_BUILD, small))
-    runs = [[_run(*side, plan) for side in sides] for _ in range(min(plan.rounds, 3))]
-    (seconds, gib), (read, read_gib), (small_seconds, small_gib) = (
-        [statistics.median(each) for each in zip(*side, strict=True)]
-        for side in zip(*runs, strict=True)
-    )
+    seconds, gib = _run(_BUILD, large, plan)
+    read, read_gib = _run(_READ, large, plan)
+    small_seconds, small_gib = _run(_BUILD, small, plan)
     at, beside = f"Building at {plan.large:,}", f"beside {plan.small:,}"
     yield Figure(
         f"{at}, beside read_file", f"{seconds:.1f} s beside {read:.1f} s", seconds / read, most=4
     )
-    yield Figure(f"{at}, peak memory", f"read_file takes {read_gib:.1f} GiB", gib, "GiB", most=4)
+    detail = f"in {seconds:.0f} s; `geopandas.read_file` takes {read_gib:.1f} GiB"
+    yield Figure(f"{at}, peak memory", detail, gib, "GiB", most=4)
     detail = f"{seconds:.1f} s beside {small_seconds:.1f} s"
     yield Figure(f"{at}, time {beside}", detail, seconds / small_seconds, most=12)
     detail = f"{gib:.2f} GiB beside {small_gib:.2f} GiB"
@@ -74,34 +71,22 @@ def starting(plan: Plan) -> Iterator[Figure]:
     yield Figure(f"Private memory of a worker at {plan.large:,}", detail, private, "MB", most=200)
 
 
-def texas(plan: Plan) -> Iterator[Figure]:
-    state = make_state(plan.folder, TEXAS)
-    seconds, gib = _run(_BUILD, state.path, plan)
-    router, now = open_router(state.path), time.time()
-    check_addresses(state, lambda query: router.answer(query, now))
-    calls = [(query, now) for query in questions.valid_addresses(state, plan.requests // 2)]
-    each, start = alternate(
-        plan.rounds, microseconds(router.answer, calls), lambda: _start(state.path)
-    )
-    size = sum(file.stat().st_size for file in router.index.path.iterdir()) / 2**30
-    yield Figure(
-        f"At {TEXAS:,} addresses",
-        f"built in {seconds:.0f} s and {gib:.1f} GiB; {size:.1f} GiB on disk; "
-        f"starts in {start:.2f} s; a civic query takes {each:.1f} µs",
-    )
-
-
 def _run(code: str, path: Path, plan: Plan) -> tuple[float, float]:
     """Seconds and peak GiB of a process of its own, with nothing built yet."""
     with tempfile.TemporaryDirectory(dir=plan.folder) as cache:
         return measured([sys.executable, "-c", code, path], Path(cache))
 
 
-def measured(command: list[object], cache: Path) -> tuple[float, float]:
-    """Seconds and peak GiB."""
+def measured(
+    command: list[object], cache: Path, statuses: tuple[int, ...] = (0,)
+) -> tuple[float, float]:
+    """Seconds and peak GiB of a command that must end with one of the exit statuses."""
     start, environment = time.perf_counter(), os.environ | {"LOST_SERVER_CACHE": str(cache)}
-    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], env=environment)
-    return time.perf_counter() - start, int(peak) / 2**20
+    output = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], env=environment)
+    status, peak = map(int, output.split())
+    if status not in statuses:
+        raise SystemExit(f"Exit status {status} from {command}")
+    return time.perf_counter() - start, peak / 2**20
 
 
 def _start(data: Path | str) -> float:

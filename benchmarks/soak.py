@@ -1,24 +1,21 @@
 """Whether a server's memory stays flat over many mixed requests, good and bad. Linux only.
 
-    python -m benchmarks.soak [--requests 1000000]
-
 It serves the sample county, with a second server as its parent. Every request differs, and some
 name made-up services, paths, elements, places and streets. Those fill bounded caches so slowly that
 it would look like a leak, so a burst of nothing else comes first. It fails if a request gets no
-LoST answer or an internalError, or if memory grows by more than 5% in the second half.
+LoST answer or an internalError. Memory may grow by 5% in the second half.
 """
 
-import argparse
 import random
 import socket
 import sys
 import tempfile
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from benchmarks.figures import Figure, Plan
 from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import (
     FindService,
@@ -35,6 +32,7 @@ from tests.server.towns import disc
 from tests.server.traffic import megabytes
 from tests.support.servers import request, running
 
+REQUESTS = 300_000
 REQUESTS_A_CONNECTION = 20
 FILLING_REQUESTS = 60_000
 ALLOWED_GROWTH = 0.05
@@ -104,8 +102,7 @@ def read_response(reader: BinaryIO) -> bytes:
     return content
 
 
-def soak(port: int, requests: int, next_body: Callable[[], bytes]) -> Counter[str]:
-    outcomes = Counter[str]()
+def soak(port: int, requests: int, next_body: Callable[[], bytes]) -> None:
     head = b"POST /lost HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n%b"
     for _ in range(requests // REQUESTS_A_CONNECTION):
         with socket.create_connection(("127.0.0.1", port), 60) as client:
@@ -113,15 +110,12 @@ def soak(port: int, requests: int, next_body: Callable[[], bytes]) -> Counter[st
             client.sendall(b"".join(head % (len(text), text) for text in bodies))
             with client.makefile("rb") as reader:
                 for _ in bodies:
-                    outcomes[read_response(reader).split(b"<", 3)[2].split()[0].decode()] += 1
-    return outcomes
+                    read_response(reader)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--requests", type=int, default=1_000_000)
-    tenth = parser.parse_args().requests // 10
-    rng, outcomes, memory = random.Random(911), Counter[str](), []
+def memory(plan: Plan) -> Iterator[Figure]:
+    filling, tenth = (100, 100) if plan.is_tiny else (FILLING_REQUESTS, REQUESTS // 10)
+    rng, sizes = random.Random(911), []
     with (
         tempfile.TemporaryDirectory() as folder,
         running("--sample", "--name", "parent.example") as parent,
@@ -132,19 +126,18 @@ def main() -> None:
         settings.write_text(f'[upstream]\nparent = "parent.example"\n{urls}\n{source}\n')
         with running(settings) as server:
             pid = server.process.pid
-            print(f"At the start: {megabytes(pid, 'RssAnon'):.1f} MB")
-            soak(server.port, min(tenth, FILLING_REQUESTS), partial(filling_body, rng))
-            print(f"With full caches: {megabytes(pid, 'RssAnon'):.1f} MB")
-            print("requests  private memory, MB")
-            for step in range(1, 11):
-                outcomes += soak(server.port, tenth, partial(body, rng))
+            yield Figure("Private memory at the start", "", megabytes(pid, "RssAnon"), "MB")
+            soak(server.port, filling, partial(filling_body, rng))
+            detail = f"after {filling:,} made-up names"
+            yield Figure("With full caches", detail, megabytes(pid, "RssAnon"), "MB")
+            for _ in range(10):
+                soak(server.port, tenth, partial(body, rng))
                 request(f"{server.base}/metrics")
-                memory.append(megabytes(pid, "RssAnon"))
-                print(f"{step * tenth:>9,} {memory[-1]:7.1f}", flush=True)
-    print(", ".join(f"{count:,} {name}" for name, count in outcomes.most_common()))
-    if memory[-1] > memory[4] * (1 + ALLOWED_GROWTH):
-        sys.exit("Memory grew in the second half.")
-
-
-if __name__ == "__main__":
-    main()
+                sizes.append(megabytes(pid, "RssAnon"))
+    yield Figure(
+        f"Growth from {5 * tenth:,} mixed requests to {10 * tenth:,}",
+        f"from {sizes[4]:.0f} to {sizes[-1]:.0f} MB; none failed",
+        sizes[-1] / sizes[4] - 1,
+        "%",
+        most=ALLOWED_GROWTH,
+    )

@@ -55,7 +55,6 @@ class Tally(NamedTuple):
     form: str
     counts: Counter[str]
     suggested: int
-    failures: list[tuple[str, str]]  # the outcome and what was sent
 
     def share(self, *outcomes: str) -> float:
         return sum(self.counts[each] for each in outcomes) / self.counts.total()
@@ -77,17 +76,13 @@ def tallies(area: Area, router: Router, count: int, seed: int) -> Iterator[Tally
     for kind in VERMONT if area.name.startswith("Vermont") else CAMBRIDGE:
         asked = questions(area, kind, count, seed)
         for form in ("elements", "one line") if asked else ():
-            rng, counts, suggested, failures = Random(seed), Counter[str](), 0, []
+            rng, counts, suggested = Random(seed), Counter[str](), 0
             for house, values in asked:
                 line = sent.on_one_line(values, rng) if form == "one line" else ""
                 address = router.read_line(line, now) if line else CivicAddress(values)
-                counts[result := outcome(router, area, address, house["uri"], now)] += 1
-                if result.startswith("wrong") or (
-                    result == "not found" and kind.houses != "foreign"
-                ):
-                    failures.append((result, line or str(values)))
+                counts[outcome(router, area, address, house["uri"], now)] += 1
                 suggested += bool(kind.suggested) and _comes_first(router, house, values, line, now)
-            yield Tally(kind, form, counts, suggested, failures)
+            yield Tally(kind, form, counts, suggested)
 
 
 def questions(

@@ -11,7 +11,7 @@ from tests.support.needs import ROOT, missing, program
 @pytest.mark.parametrize(
     ("names", "rows"),
     [
-        ("lookups geodetic shapes", 9),
+        ("lookups geodetic", 6),
         ("postgis", 1),
         ("civic imperfect queries building starting", 19),
     ],
@@ -22,8 +22,7 @@ def test_each_benchmark_gives_its_rows(tmp_path, names, rows):
     program("wrk", "wrk")
     program("pgbench", "postgresql-postgis")
     command = [sys.executable, "-m", "benchmarks", "--tiny", "--folder", tmp_path, *names.split()]
-    chart = tmp_path / "chart.svg"
-    done = subprocess.run([*command, "--chart", chart], cwd=ROOT, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert len(done.stdout.splitlines()) == 2 + rows
-    assert "<rect" in chart.read_text(encoding="utf-8")
+    tables = len(names.split())
+    assert done.stdout.count("|\n") == 2 * tables + rows

@@ -1,30 +1,86 @@
-"""How the time and memory of `check` grow: python benchmarks/check_growth.py [ADDRESSES...]
+"""How long the stewards' commands take, and how much memory.
 
-The county is a grid of towns that all have the same street names, which is the hard case for
-matching. One address in 50 is across the road from its range, one road in 100 runs downwards,
-and one address in 200 takes effect on a date of its own.
+The county for `check` is a grid of towns that all have the same street names, which is the hard
+case for matching. One address in 50 is across the road from its range, one road in 100 runs
+downwards, and one address in 200 takes effect on a date of its own.
 """
 
-import json
 import math
-import os
-import subprocess
-import sys
-import tempfile
+import shutil
 import time
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
+
+from benchmarks import questions
+from benchmarks.figures import Plan, Row
+from benchmarks.in_process import open_router
+from benchmarks.scale import measured
+from benchmarks.state import make_state
+from tests.support.command import COMMAND
 
 STREETS, BLOCKS, POINTS = 25, 20, 10  # in a town, in a street, in a block
 BLOCK = 0.002  # degrees
 TOWN = STREETS * BLOCK
 RESPONDERS = {"Police": "police", "Fire": "fire", "Ems": "ems"}
+HEADING = ("Command", "Addresses in the data", "Seconds", "Peak memory, GiB")
+
+
+def commands(plan: Plan) -> Iterator[Row]:
+    def row(name: str, size: int, *arguments: object) -> Row:
+        seconds, gib = measured([*COMMAND, *arguments], plan.folder / "cache", statuses=(0, 1))
+        return Row(HEADING, (name, f"{size:,}", f"{seconds:.1f}", f"{gib:.1f}"))
+
+    counties, delivery = make_files(plan)
+    for size, path in counties.items():
+        yield row("`check`", size, "check", path, "--json")
+
+    state = make_state(plan.folder, plan.small)
+    router, _ = open_router(state.path), open_router(delivery)  # so that both are indexed
+    yield row("`diff`", plan.small, "diff", state.path, delivery, "--json")
+
+    validate, table = ["validate", "--data", state.path], plan.folder / "addresses.csv"
+    asked = state.asked.head(plan.requests // 8)
+    lines = asked.HNO + " " + asked.RD + " " + asked.STS + ", " + asked.A3
+    lines.rename("Address").to_csv(table, index=False)
+    name = f"`validate --file`, {len(lines):,} typed lines"
+    yield row(name, plan.small, *validate, "--file", table, "--json")
+
+    at = router.locate(questions.valid_addresses(state, 1)[0].location, time.time()).point
+    new = ["--new", lines.iloc[0], "--at", f"{at.latitude},{at.longitude}"]
+    yield row("`validate --new`, one address", plan.small, *validate, *new)
+
+
+def make_files(plan: Plan) -> tuple[dict[int, Path], Path]:
+    """Counties to check, by size, and the next delivery of the small state."""
+    sizes = (5000,) if plan.is_tiny else (100_000, 1_000_000)
+    counties = {size: plan.folder / f"grid-{size}.gpkg" for size in sizes}
+    delivery, draft = plan.folder / f"state-{plan.small}-next.gpkg", plan.folder / "draft.gpkg"
+    draft.unlink(missing_ok=True)
+    for size, path in counties.items():
+        if not path.exists():
+            write_county(draft, size)
+            draft.replace(path)
+    if not delivery.exists():
+        write_next_delivery(draft, make_state(plan.folder, plan.small).path)
+        draft.replace(delivery)
+    return counties, delivery
+
+
+def write_next_delivery(path: Path, old: Path) -> None:
+    """One PSAP takes over another, and one address point in a hundred is gone."""
+    shutil.copy(old, path)
+    psaps = pyogrio.read_dataframe(old, layer="PsapPolygon")
+    psaps.loc[1, ["DsplayName", "ServiceURI"]] = psaps.loc[0, ["DsplayName", "ServiceURI"]]
+    pyogrio.write_dataframe(psaps, path, layer="PsapPolygon")
+    points = pyogrio.read_dataframe(old, layer="SiteStructureAddressPoint", use_arrow=True)
+    kept = points[points.index % 100 != 0]
+    pyogrio.write_dataframe(kept, path, layer="SiteStructureAddressPoint", use_arrow=True)
 
 
 def write(path: Path, layer: str, shapes: np.ndarray, **fields: object) -> None:
@@ -88,31 +144,3 @@ def write_county(path: Path, addresses: int) -> None:
         Effective=planned.where(row % 200 == 1),
         **place,
     )
-
-
-def measure(path: Path) -> tuple[float, float, float, Counter[str]]:
-    """Seconds on the clock and on the processor, peak megabytes, and the findings."""
-    command = [sys.executable, "-m", "lost_server", "check", str(path), "--json"]
-    with tempfile.TemporaryFile() as output:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        usage = os.wait4(process.pid, 0)[2]
-        seconds = time.perf_counter() - started
-        output.seek(0)
-        findings = Counter(finding["check"] for finding in json.load(output)["findings"])
-    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, findings
-
-
-def main(sizes: list[int]) -> None:
-    print("addresses  seconds  processor  peak MB  findings")
-    for size in sizes:
-        with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as apart:
-            path = Path(folder, "county.gpkg")
-            # In another process, as a child's peak memory counts what its parent holds.
-            apart.submit(write_county, path, size).result()
-            seconds, processor, memory, findings = measure(path)
-        print(f"{size:>9,} {seconds:>8.1f} {processor:>10.1f} {memory:>8,.0f}  {dict(findings)}")
-
-
-if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [100_000, 1_000_000])
