@@ -13,7 +13,7 @@ from lost_server.index.cache import open_index
 from lost_server.model.answers import Failure, Found, Redirect
 from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.model.errors import InputError, LostError, Problem
-from lost_server.model.queries import FindService
+from lost_server.model.queries import FindService, unused_words
 from lost_server.model.services import SOS
 from lost_server.model.shapes import Shape
 from lost_server.routing.router import Router
@@ -101,10 +101,7 @@ class Dataset:
             for each in answer.mappings
         )
         warnings = {str(name): text for name, text in answer.warnings}
-        unused = (
-            query.location.values.get("LOC", "") if type(query.location) is CivicAddress else ""
-        )
-        return Route(mappings=mappings, warnings=warnings, unused=unused)
+        return Route(mappings=mappings, warnings=warnings, unused=unused_words(query))
 
     def validate(self, address: Address, *, as_of: datetime | None = None) -> Validation:
         """Elements are checked as LoST checks them. A line is forgiven its abbreviations."""

@@ -1,5 +1,6 @@
 """An address written on one line."""
 
+from lost_server.address.equality import is_named
 from lost_server.address.number import number_text
 from lost_server.address.street import street_text
 from lost_server.address.unit import is_lone_unit
@@ -15,7 +16,7 @@ def address_text(address: CivicAddress) -> str:
     get = values.get
     number = number_text(get("HNP", ""), get("HNO", ""), get("HNS", ""))
     town = get("A3", "")
-    if town.lower() in ("", "unincorporated"):
+    if not is_named(town):
         town = get("A4") or get("PCN", "")
     parts = (
         get("LMK") or get("SITE"),

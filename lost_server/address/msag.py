@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form, loose_words
 from lost_server.address.number import number_text, split_number
 from lost_server.address.street import direction, is_street_type, street_words
 from lost_server.address.text import fold
@@ -97,7 +97,7 @@ def forgiving_key(street: str) -> str:
     words = street_words(street)
     # In S Street and County Road N, the letter is the name.
     lettered = len(words) == 2 and (is_street_type(words[0]) or words[1] in COMMON_TYPES)
-    return "~" + " ".join(word if lettered else direction(word) or word for word in words)
+    return "~" + " ".join(words if lettered else loose_words(street))
 
 
 @lru_cache(maxsize=16_384)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from lost_server.address.equality import loose_words
 from lost_server.address.street import direction, is_street_type, split_street, street_words
 from lost_server.address.vocabulary import COMMON_TYPES
 
@@ -39,4 +40,4 @@ def _holds(found: dict[str, str], part: str, element: str) -> bool:
 
 
 def _key(text: str) -> str:
-    return " ".join(direction(word) or word for word in street_words(text))
+    return " ".join(loose_words(text))

@@ -12,7 +12,7 @@ from itertools import islice
 from lost_server.address.column_names import is_mailing, meanings
 from lost_server.address.column_values import Look, looks
 from lost_server.address.column_words import UNKNOWN, ideas
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.address.street import direction, street_words
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part
 from lost_server.model.errors import InputError

@@ -14,7 +14,7 @@ from lost_server.model.answers import (
     ServiceList,
 )
 from lost_server.model.civic import CivicAddress
-from lost_server.model.queries import FindService, Query
+from lost_server.model.queries import FindService, Query, unused_words
 from lost_server.model.times import format_time
 
 
@@ -23,12 +23,6 @@ def print_answer(query: Query, answer: Answer, trace: list[str] | None) -> None:
     if trace:
         lines += ["", "Why:", *(f"  {sentence}" for sentence in trace)]
     print(*map(printable, lines), sep="\n")
-
-
-def unused_words(query: Query) -> str:
-    """Of an address, those that only tell a responder the way."""
-    location = query.location if isinstance(query, FindService) else None
-    return location.values.get("LOC", "") if isinstance(location, CivicAddress) else ""
 
 
 def answer_json(query: Query, answer: Answer, trace: list[str] | None) -> dict[str, object]:

@@ -5,27 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.equality import loose_form, sent_keys
+from lost_server.address.forms import standard_form
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array, ArrayReader
 
 NOTHING: frozenset[int] = frozenset()
-
-
-def exact_keys(element: str, value: str, state: str = "") -> set[str]:
-    """The folded values that validate against a stored one: itself, and itself spelled out."""
-    if element == "MP":  # "12" and "Milepost 12" are one marker
-        return {loose_form(element, value)}
-    if element == "A3" and fold(value) in ("", "unincorporated"):
-        return {"", "unincorporated"}
-    return {fold(value), fold(standard_form(element, value, state))}
-
-
-def sent_keys(element: str, value: str, abbreviations: bool, state: str = "") -> set[str]:
-    """What to look for among the `exact_keys`, for a value in a query."""
-    if abbreviations or element == "MP":
-        return exact_keys(element, value, state)
-    return {fold(value)}
 
 
 class Column:

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
-from lost_server.address.forms import county_parts, standard_form
+from lost_server.address.equality import county_parts, exact_keys, is_named
+from lost_server.address.forms import standard_form
 from lost_server.address.text import fold
 from lost_server.address.vocabulary import WITH_INDEPENDENT_CITIES
 from lost_server.index.arrays import ArrayReader
-from lost_server.index.columns import NOTHING, exact_keys
+from lost_server.index.columns import NOTHING
 from lost_server.model.civic import ELEMENTS, Part
 
 PLACE_ELEMENTS = tuple(element.name for element in ELEMENTS if element.part is Part.PLACE)
@@ -16,11 +17,6 @@ COMMUNITIES = ("A3", "A4", "A5")
 LONGEST_NAME = 256  # NENA allows 100 characters; cutting a longer one keeps caches small
 
 PlacesByKey = dict[str, dict[str, frozenset[int]]]
-
-
-def is_named(community: str) -> bool:
-    """Every county has unincorporated land, so that word tells no place from another."""
-    return fold(community) not in ("", "unincorporated")
 
 
 class Places:
@@ -49,7 +45,7 @@ class Places:
             self._values[place] = {
                 element: self._forms(element, place)[0]
                 for element, value in zip(PLACE_ELEMENTS, stored, strict=True)
-                if value and (element, fold(value)) != ("A3", "unincorporated")
+                if (is_named(value) if element == "A3" else value)
             }
         return self._values[place]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.index.arrays import Array, ArrayReader
 from lost_server.index.records import Records, SegmentFiles
 from lost_server.model.civic import NO_NUMBER

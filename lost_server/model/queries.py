@@ -68,3 +68,9 @@ Query = (
     | ListServices
     | ListServicesByLocation
 )
+
+
+def unused_words(query: Query) -> str:
+    """The words of an address that only tell a responder the way, such as "side entrance"."""
+    location = query.location if isinstance(query, FindService) else None
+    return location.values.get("LOC", "") if isinstance(location, CivicAddress) else ""

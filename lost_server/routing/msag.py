@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from lost_server.address import msag
 from lost_server.address.display import address_text
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import is_loosely_same
 from lost_server.address.msag import MsagAddress, Reading
 from lost_server.address.street_names import possible_names
 from lost_server.index.records import Records
@@ -33,7 +33,7 @@ def to_msag(router: Router, address: CivicAddress, time: float) -> MsagAddress:
     numbers = [number for _, number in sought_in(address.values) if number]
     own = found.records.field(found.row, "HNS")
     sent = next((each.suffix for each in numbers if each.number == found.number), own)
-    return forms.pop()._replace(suffix=own if _is_same("HNS", own, sent) else sent)
+    return forms.pop()._replace(suffix=own if is_loosely_same("HNS", own, sent) else sent)
 
 
 def from_msag(router: Router, readings: list[Reading], time: float) -> CivicAddress:
@@ -90,7 +90,7 @@ def _streets(records: Records, name: str, time: float) -> list[int]:
 def _is_in(found: Candidate, address: MsagAddress) -> bool:
     zones = msag.record_zones(*_communities(found))
     state = _place(found).get("A1", "")
-    in_state = not (state and address.state) or _is_same("A1", state, address.state)
+    in_state = not (state and address.state) or is_loosely_same("A1", state, address.state)
     return in_state and not zones.isdisjoint(msag.zone_keys(address.community))
 
 
@@ -141,11 +141,7 @@ def _community(found: Candidate) -> str:
 
 
 def _has(found: Candidate, element: str, value: str) -> bool:
-    return _is_same(element, found.records.field(found.row, element), value)
-
-
-def _is_same(element: str, one: str, other: str) -> bool:
-    return loose_form(element, one) == loose_form(element, other)
+    return is_loosely_same(element, found.records.field(found.row, element), value)
 
 
 def _some(texts: set[str]) -> str:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 import shapely
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.index.earth import square_metres
 from lost_server.index.store import CivicArea
 from lost_server.model.shapes import Point, Shape

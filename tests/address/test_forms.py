@@ -1,6 +1,7 @@
 import pytest
 
-from lost_server.address.forms import loose_form, milepost_number, standard_form
+from lost_server.address.equality import loose_form
+from lost_server.address.forms import milepost_number, standard_form
 from lost_server.address.number import split_number
 from lost_server.address.unit import split_unit
 

@@ -3,7 +3,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from lost_server.address.display import address_text
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.equality import loose_form
+from lost_server.address.forms import standard_form
 from lost_server.address.line import parse_line, readings
 from lost_server.model.civic import ELEMENT, CivicAddress
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import shapely
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.gis.aggregation.parts import Conflict, Part
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import SIDES

@@ -6,11 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import exact_keys, loose_form
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.grouping import group
-from lost_server.index.columns import exact_keys
 
 
 class Coded(NamedTuple):

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.address.street_names import Name, stored_names
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, SIDES, STREET_FIELDS
 from lost_server.index.arrays import ArrayWriter

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.address.unit import split_unit
 from lost_server.gis.layers import LEGACY_STREET_FIELDS
 from lost_server.index.arrays import Array, ArrayReader, ArrayWriter

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.gis.layers import AREA_FIELDS, SIDES, Layers
 from lost_server.gis.text import Array
 from lost_server.index.earth import in_metres, metres_per_degree

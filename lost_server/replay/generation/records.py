@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.equality import loose_form
+from lost_server.address.forms import standard_form
 from lost_server.address.street import street_words
 from lost_server.address.street_names import spelled
 from lost_server.gis.layers import SIDES, Layers

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from operator import itemgetter
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import is_loosely_same
 from lost_server.address.number import Number
 from lost_server.index.points import AddressPoints
 from lost_server.index.records import Records
@@ -138,11 +138,11 @@ def _unnumbered(
 
 def _neighbours(records: Records, street: int, number: Number, time: float) -> list[Candidate]:
     """The next number below and the next above, on the same side of the street if there is one."""
-    wanted, prefix = number.number, _key("HNP", number.prefix)
+    wanted = number.number
     near = [
         Candidate(records, row, own)
         for row, own in records.numbers_near(street, wanted, time)
-        if own != NO_NUMBER and _key("HNP", records.field(row, "HNP")) == prefix
+        if own != NO_NUMBER and is_loosely_same("HNP", records.field(row, "HNP"), number.prefix)
     ]
     near.sort(key=lambda each: ((each.number - wanted) % 2, abs(each.number - wanted)))
     below = [each for each in near if each.number < wanted][:1]
@@ -185,12 +185,12 @@ def _fit_number(records: Records, rows: list[int], number: Number) -> tuple[list
     if not (number.prefix or number.suffix or number.unit or records.has_number_parts(rows[0])):
         return rows, faults
     prefix, suffix = records.field(rows[0], "HNP"), records.field(rows[0], "HNS")
-    if (prefix or number.prefix) and _key("HNP", prefix) != _key("HNP", number.prefix):
+    if not is_loosely_same("HNP", prefix, number.prefix):
         if not number.prefix:
             faults = (Fault.PREFIX_OMITTED,)
         else:  # N1200 and W1200 are miles apart
             faults = (Fault.OTHER_PREFIX if prefix else Fault.PART_OF_NUMBER,)
-    if (suffix or number.suffix) and _key("HNS", suffix) != _key("HNS", number.suffix):
+    if not is_loosely_same("HNS", suffix, number.suffix):
         if not number.suffix:
             faults += (Fault.SUFFIX_OMITTED,)
         elif not suffix and (units := agreeing(records, rows, "UNIT", number.suffix)):
@@ -204,7 +204,3 @@ def _fit_number(records: Records, rows: list[int], number: Number) -> tuple[list
         unknown = Fault.PART_OF_NUMBER if number.unit.isdecimal() else Fault.UNIT_UNKNOWN
         rows, faults = units or rows, faults if units else (*faults, unknown)
     return rows, faults
-
-
-def _key(element: str, value: str) -> str:
-    return value and loose_form(element, value)

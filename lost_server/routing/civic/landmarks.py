@@ -1,6 +1,6 @@
 """The readings of an address that names a landmark, such as Town Hall."""
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.address.street_names import possible_names
 from lost_server.index.points import AddressPoints
 from lost_server.routing.civic.houses import record_reading

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 
-from lost_server.address.forms import county_parts, loose_form, town_kind
+from lost_server.address.equality import county_parts, loose_form, town_kind
 from lost_server.address.text import plain_words
 from lost_server.index.places import COMMUNITIES
 from lost_server.index.records import Records, StoredLocality

@@ -8,12 +8,13 @@ from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 
+from lost_server.address.equality import is_named, loose_words, sent_keys
 from lost_server.address.forms import zip_and_extension
-from lost_server.address.street import direction, street_text, street_words
+from lost_server.address.street import street_text
 from lost_server.address.street_names import possible_names
 from lost_server.address.text import fold
-from lost_server.index.columns import NOTHING, sent_keys
-from lost_server.index.places import COMMUNITIES, LONGEST_NAME, is_named
+from lost_server.index.columns import NOTHING
+from lost_server.index.places import COMMUNITIES, LONGEST_NAME
 from lost_server.index.points import AddressPoints
 from lost_server.index.records import Records
 from lost_server.index.sides import RoadSides
@@ -197,7 +198,11 @@ class Matcher:
             street = match.street
             stored = {name: c.value(street) for name, c in records.street_columns.items()}
             forms = (street_text(stored), street_text(records.street_values(street)))
-            is_same = self._abbreviations and not match.faults and _words(whole) == _words(forms[1])
+            is_same = (
+                self._abbreviations
+                and not match.faults
+                and loose_words(whole) == loose_words(forms[1])
+            )
             if (is_same or fold(whole) in map(fold, forms)) and records.has_live_rows(street, time):
                 streets[street] = None
         return list(streets)
@@ -294,10 +299,6 @@ class Matcher:
             rows = self._rows_with(rows, name, parts[0])
             return self._rows_with(rows, "PCE", parts[1]) or self._rows_with(rows, "PCE", "")
         return [row for row in rows if codes[row] in wanted]
-
-
-def _words(street: str) -> list[str]:
-    return [direction(word) or word for word in street_words(street)]
 
 
 def plain_number(text: str) -> int | None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from lost_server.address.forms import county_parts, loose_form, town_kind
-from lost_server.index.places import LONGEST_NAME, is_named
+from lost_server.address.equality import county_parts, is_named, loose_form, town_kind
+from lost_server.index.places import LONGEST_NAME
 from lost_server.index.records import Records
 from lost_server.routing.civic.localities import Directory, Locality
 from lost_server.routing.civic.weights import FORGIVEN, Fault, Faults, weight_of

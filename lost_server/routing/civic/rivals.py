@@ -6,8 +6,7 @@ The two layers often write one street or town differently, so a difference alone
 from functools import lru_cache
 from typing import NamedTuple
 
-from lost_server.address.forms import loose_form
-from lost_server.address.street import direction, street_words
+from lost_server.address.equality import loose_form, loose_words
 from lost_server.index.earth import metres_between
 from lost_server.index.records import Records
 from lost_server.model.civic import STREET_ORDER
@@ -82,4 +81,4 @@ def _loose_place(*values: str) -> tuple[str, ...]:
 @lru_cache(4096)
 def _loose_street(*parts: str) -> frozenset[str]:
     """By words, since the layers may cut one name into its elements differently."""
-    return frozenset(direction(word) or word for word in street_words(" ".join(parts)))
+    return frozenset(loose_words(" ".join(parts)))

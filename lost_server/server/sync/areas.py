@@ -8,7 +8,7 @@ import shapely
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.index.earth import square_metres
 from lost_server.model.errors import InputError
 from lost_server.model.shapes import Polygon

@@ -1,16 +1,16 @@
-"""Keys under which two ways to write one street, place or address are equal."""
+"""The keys of address/equality.py, by NENA field and for whole columns."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.equality import loose_form, stored_key, stored_place_key
+from lost_server.address.msag import esn_key
 from lost_server.address.text import fold
 from lost_server.index.arrays import Array
 from lost_server.index.build.grouping import group
-from lost_server.model.civic import ELEMENTS, STREET_ORDER, Part
+from lost_server.model.civic import ELEMENTS, Part
 
 SUBADDRESS = {e.point_field: e.name for e in ELEMENTS if e.part is Part.SUBADDRESS}
 SUBADDRESS |= {"Addtl_Loc": "LOC"}
@@ -37,33 +37,19 @@ def combined(frame: pd.DataFrame, columns: Sequence[str]) -> Array:
     return numbers
 
 
-@lru_cache(maxsize=100_000)
-def spelled_out(element: str, value: str) -> str:
-    return fold(standard_form(element, value)) if value else ""
-
-
 def joined(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def street_key(*parts: str) -> str:
-    """ST is Street, as it is for the server. A word in another element makes another street."""
-    keys = [spelled_out(*pair) for pair in zip(STREET_ORDER, parts, strict=True)]
-    return "|".join(keys) if any(keys) else ""
-
-
 def place_key(field: str, value: str) -> str:
-    if field == "ESN":
-        return fold(value).lstrip("0")
-    key = spelled_out(_PLACES.get(field, ""), value)
-    return "" if key == "unincorporated" else key
+    return esn_key(value) if field == "ESN" else stored_place_key(_PLACES.get(field, ""), value)
 
 
 def subaddress_key(suffix: str, *parts: str) -> str:
     values = dict(zip(SUBADDRESS, parts, strict=True))
     kind, value = values.pop("UnitPreTyp"), values.pop("UnitValue")
     values["Unit"] = joined(kind, value) if value else values["Unit"]
-    keys = (spelled_out(SUBADDRESS[field], text) for field, text in values.items())
+    keys = (stored_key(SUBADDRESS[field], text) for field, text in values.items())
     return "|".join([loose_form("HNS", suffix), *keys])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.index.arrays import Array
 from lost_server.steward.check.keys import derived, place_key
 from lost_server.steward.check.lifetimes import alive

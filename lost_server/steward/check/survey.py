@@ -16,7 +16,7 @@ import pandas as pd
 import shapely
 from pandas.api.types import union_categoricals
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form, stored_street_key
 from lost_server.address.text import fold
 from lost_server.gis.delivery import Delivery
 from lost_server.gis.layers import SIDES, STREET_FIELDS
@@ -87,7 +87,7 @@ class Survey:
             for values in (self.point_values, self.side_values)
         ]
         streets = [
-            _derived(x, STREET_FIELDS, keys.street_key) for x in (self._addresses, self._roads)
+            _derived(x, STREET_FIELDS, stored_street_key) for x in (self._addresses, self._roads)
         ]
         prefixes = [self.point_values("AddNum_Pre"), self.side_values("AddNum_Pre")]
         places = numbered(*places)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from rapidfuzz import fuzz, process
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.address.msag import (
     forgiving_key,
     record_zones,
@@ -19,6 +19,11 @@ from lost_server.gis.layers import LEGACY_STREET_FIELDS, SIDES, STREET_FIELDS
 from lost_server.model.civic import NO_NUMBER
 
 _LEAST_LIKENESS = 80
+# In the order in which `_spans_of` reads them.
+_ZONE = ("ESN", "MSAGComm", "A3", "A4")
+_POINT_FIELDS = ("Add_Number", "AddNum_Pre", "AddNum_Suf", *_ZONE, "Post_Comm")
+_SIDE_FIELDS = ("FromAddr", "ToAddr", "Parity", "AdNumPre", *_ZONE, "PostComm")
+_ROAD_FIELDS = tuple(f"{name}_{side}" for name in _SIDE_FIELDS for side in SIDES)
 
 
 class Span(NamedTuple):
@@ -56,7 +61,8 @@ class LegacyStreets:
     def __init__(self, layer: pd.DataFrame, time: float) -> None:
         live = layer[(layer["Effective"] <= time) & (time < layer["Expire"])]
         self._is_roads = "FromAddr_L" in live
-        self._columns = {name: live[name].to_numpy() for name in self._fields() if name in live}
+        own = _ROAD_FIELDS if self._is_roads else _POINT_FIELDS
+        self._columns = {name: live[name].to_numpy() for name in own if name in live}
         self._rows: dict[str, list[Any]] = defaultdict(list)
         self._names: dict[str, str] = {}  # as written, by forgiving key
         self._spans: dict[str, list[Span]] = {}
@@ -86,31 +92,6 @@ class LegacyStreets:
             score_cutoff=_LEAST_LIKENESS,
         )
         return self._names[match[0]] if match else None
-
-    def _fields(self) -> list[str]:
-        if not self._is_roads:
-            return [
-                "Add_Number",
-                "AddNum_Pre",
-                "AddNum_Suf",
-                "ESN",
-                "MSAGComm",
-                "A3",
-                "A4",
-                "Post_Comm",
-            ]
-        names = (
-            "FromAddr",
-            "ToAddr",
-            "Parity",
-            "AdNumPre",
-            "ESN",
-            "MSAGComm",
-            "A3",
-            "A4",
-            "PostComm",
-        )
-        return [f"{name}_{side}" for name in names for side in SIDES]
 
     def _spans_of(self, row: int) -> Iterator[Span]:
         values = [column[row] for column in self._columns.values()]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.address.msag import esn_key, zone_keys
 from lost_server.address.number import number_text
 from lost_server.gis.layers import Layers

@@ -3,7 +3,8 @@
 import re
 
 from lost_server.address.display import address_text
-from lost_server.address.forms import loose_form, standard_form
+from lost_server.address.equality import loose_form
+from lost_server.address.forms import standard_form
 from lost_server.address.line import readings
 from lost_server.address.table_columns import NUMBER, STREET, words
 from lost_server.address.text import plain_words

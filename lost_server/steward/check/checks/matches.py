@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from lost_server.address.street import direction, street_words
+from lost_server.address.equality import loose_words
 from lost_server.steward.check.crossings import crossings
 from lost_server.steward.check.diagnosis import diagnosed, flipped, range_spots
 from lost_server.steward.check.lifetimes import groups
@@ -179,4 +179,4 @@ def _likeliest(name: str, nearby: set[str]) -> str:
 
 @lru_cache(maxsize=10_000)
 def _words(name: str) -> str:
-    return " ".join(direction(word) or word for word in street_words(name))
+    return " ".join(loose_words(name))

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from lost_server.address.forms import loose_form
+from lost_server.address.equality import loose_form
 from lost_server.gis.delivery import DeliveredTable, Delivery
 from lost_server.gis.layers import FIELDS, ZONE_FIELDS, Layers
 from lost_server.gis.models.profile import LayerModel, Profile

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from lost_server.address.forms import loose_form, town_kind
+from lost_server.address.equality import loose_form, town_kind
 from lost_server.address.line import nena_form
 from lost_server.address.street import street_text
 from lost_server.index.places import PLACE_ELEMENTS
