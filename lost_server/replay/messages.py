@@ -12,8 +12,7 @@ from lost_server.model.services import SOS
 from lost_server.replay.case import xml_bytes
 from lost_server.wire.document import local_name, parse
 from lost_server.wire.pidf import read_location
-
-_REQUESTS = ("findService", "getServiceBoundary", "listServices", "listServicesByLocation")
+from lost_server.wire.requests import REQUEST_NAMES
 
 INVITE = re.compile(r"^[ \t]*INVITE +(\S+) +SIP/2\.0[ \t]*$", re.MULTILINE | re.IGNORECASE)
 HTTP_POST = re.compile(r"\A\s*POST \S+ HTTP/[\d.]+[ \t]*\n(?:.*\S.*\n)*\s*\n")
@@ -24,9 +23,9 @@ _SERVICE = re.compile(r"urn:(?:service|emergency:service|nena:service):[\w.-]+",
 def read_xml(body: bytes) -> FindService | bytes:
     """A request is kept as it is, faults and all. Raises ValueError or LostError."""
     name = local_name(parse(body))
-    if name in _REQUESTS:
+    if name in REQUEST_NAMES:
         return body
-    if name.removesuffix("Response") in (*_REQUESTS, "errors", "redirect"):
+    if name.removesuffix("Response") in (*REQUEST_NAMES, "errors", "redirect"):
         raise ValueError("It is a LoST response. A fixture is a request or a location.")
     return FindService(read_location(body), SOS, recursive=True)
 

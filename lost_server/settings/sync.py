@@ -1,6 +1,5 @@
 """[sync]: the LoST-Sync peers."""
 
-import json
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,9 +12,6 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lost_server.settings.section import Section, ServerName, SettingsPath
 from lost_server.settings.upstream import check_url
-
-# Stands in for no records, as a server will not start, or reload, with nothing to answer from.
-_RETIRED = {"NGUID": "none", "Country": "US", "Server": "none.invalid", "Expire": "2000-01-01"}
 
 
 def _check_https(url: str) -> str:
@@ -92,13 +88,6 @@ class SyncSettings(Section):
     def is_on(self) -> bool:
         return bool(self.store and (self.peer or self.certificate))
 
-    @field_validator("store")
-    @classmethod
-    def _no_escapes(cls, store: Path) -> Path:
-        if any(letter < " " for letter in str(store)):
-            raise ValueError("put a path that has backslashes in 'single quotes'")
-        return store
-
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.push or self.key or self.civic) and not self.certificate:
@@ -118,6 +107,5 @@ def coverage_file(store: Path) -> Path:
 
 def coverage_text(features: Sequence[str]) -> str:
     """The file's content, from GeoJSON features."""
-    none = json.dumps({"type": "Feature", "properties": _RETIRED, "geometry": None})
-    lines = ",\n".join(features or [none])
+    lines = ",\n".join(features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'

@@ -30,6 +30,7 @@ from lost_server.wire.document import (
     local_name,
     parse,
     quoted,
+    split_name,
     token,
 )
 from lost_server.wire.pidf import CIVIC, GEODETIC, find_location, write_location
@@ -43,6 +44,7 @@ _LIST = f"{{{LOST}}}listServices"
 _LIST_BY_LOCATION = f"{{{LOST}}}listServicesByLocation"
 _GET_LIST_BOUNDARY = f"{{{LIST_BOUNDARY}}}getServiceListBoundary"
 _ROOTS = frozenset({_FIND_SERVICE, _GET_BOUNDARY, _LIST, _LIST_BY_LOCATION, _GET_LIST_BOUNDARY})
+REQUEST_NAMES = frozenset(split_name(root)[1] for root in _ROOTS)
 _LOCATION = f"{{{LOST}}}location"
 _SERVICE = f"{{{LOST}}}service"
 _PATH = f"{{{LOST}}}path"

@@ -188,6 +188,12 @@ def test_a_request_is_sent_as_it_is_but_can_take_a_time(read):
     assert read_query(case.at(YEAR_2040).at(0).question).as_of == YEAR_2040
 
 
+def test_a_request_for_a_lists_boundary_is_a_request(read):
+    text = '<getServiceListBoundary xmlns="urn:ietf:params:xml:ns:lost1:slb" serviceListKey="k"/>'
+    (case,) = read("request", text)
+    assert read_query(case.at(YEAR_2040).question).key == "k"
+
+
 def event(kind, direction, **fields):
     return json.dumps({"logEventType": f"Lost{kind}LogEvent", "direction": direction} | fields)
 

@@ -25,7 +25,6 @@ BOX = "area.box = [1, 2, 3, 4]\n"
     [
         ('certificate = "a.pem"', "give store"),
         ('store = "s"\npush = ["https://a.example/sync"]', "give the certificate"),
-        ('store = "C:\\new\\tree"', "single quotes"),
         (PEER, r"sync.peer\[1\].area is missing"),
         (PEER + "area.box = [44, -90, 43, -89]", "west, south, east and north"),
         (PEER + "area.civic = [{}]", "name a place"),
@@ -38,6 +37,12 @@ def test_a_mistake_is_named(tmp_path, text, message):
     (tmp_path / "lost.toml").write_text(f"[sync]\n{text}")
     with pytest.raises(InputError, match=message):
         load_settings([tmp_path])
+
+
+def test_a_windows_path_keeps_its_backslashes(tmp_path):
+    (tmp_path / "lost.toml").write_text('[sync]\nstore = "sync\\new\\tree"')
+    store = read_settings(tmp_path / "lost.toml").sync.store
+    assert store.as_posix().replace("\\", "/") == f"{tmp_path.as_posix()}/sync/new/tree"
 
 
 def test_the_settings_in_the_manual_are_accepted(tmp_path):

@@ -11,14 +11,12 @@ import typer
 
 from lost_server.cli import options
 from lost_server.cli.dates import time_option
+from lost_server.cli.points import point_option
 from lost_server.model.answers import Answer, Failure, Found, Redirect
 from lost_server.model.errors import InputError, LostError
 from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.queries import FindService, ListServicesByLocation, Location, Query
 from lost_server.model.services import SOS
-from lost_server.model.shapes import Circle, Point, check_shape
-
-_DEGREES = r"([-+]?\d+(?:\.\d*)?)"
 
 
 def command(
@@ -66,7 +64,7 @@ def command(
         raise InputError(f"--service {service!r} is not a URN, such as {SOS}.")
     now, when = time.time(), time_option(as_of)
     body, written = _read(file) if file else (None, None)
-    shape = None if point is None else _shape(point, radius)
+    shape = None if point is None else point_option(point, radius)
     line = "" if address is None else _line(address)
 
     router = None if url else open_router(data, sample)
@@ -112,20 +110,6 @@ def command(
     else:
         print_answer(query, answer, trace)
     raise typer.Exit(int(isinstance(answer, Failure | Redirect)))
-
-
-def _shape(text: str, radius: float | None) -> Point | Circle:
-    plain = text.replace("\u2212", "-").strip(" ()")
-    match = re.fullmatch(rf"{_DEGREES}(?:\s*[,;]\s*|\s+){_DEGREES}", plain)
-    if not match:
-        raise InputError(
-            f"--point {text!r} is not a position. Write latitude and longitude in degrees, "
-            "such as 44.048,-90.16."
-        )
-    point = Point(float(match[1]), float(match[2]))
-    shape = point if radius is None else Circle(*point, radius)
-    check_shape(shape)
-    return shape
 
 
 def _line(text: str) -> str:

@@ -163,7 +163,7 @@ def send(
     as_json: options.JsonOption = False,
 ) -> None:
     """File a report with another agency. Exits 1 if it has not taken it."""
-    from lost_server.cli.commands.query import _shape
+    from lost_server.cli.points import point_option
     from lost_server.reports import actions, drafts
     from lost_server.reports.messages import LOST, PROBLEMS, SEVERITIES, choice
 
@@ -174,7 +174,7 @@ def send(
     elif file or not problem:
         raise InputError("Give either --problem with its details, or a whole report as --file.")
     elif not about_answer:
-        members = drafts.about_data(problem, layer or [], _shape(point, None) if point else None)
+        members = drafts.about_data(problem, layer or [], point_option(point) if point else None)
     elif request and response and not (layer or point):
         members = drafts.about_answer(problem, request, response)
     else:

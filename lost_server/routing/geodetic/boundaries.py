@@ -7,9 +7,10 @@ from typing import Any
 import shapely
 
 from lost_server.model.answers import GeodeticBoundary
-from lost_server.model.shapes import Point, Polygon, Ring
+from lost_server.model.shapes import Point, Polygon
 from lost_server.routing.geodetic.boundary_set import BoundarySet
 from lost_server.routing.geodetic.footprint import polygons_of
+from lost_server.routing.geodetic.outlines import outlines
 
 
 def boundary_key(boundaries: BoundarySet, agency: int) -> str:
@@ -60,11 +61,5 @@ def _parts_above(boundaries: BoundarySet, agency: int) -> list[int]:
 
 
 def _draw(boundaries: BoundarySet, agency: int) -> tuple[Any, tuple[Polygon, ...]]:
-    parts = shapely.orient_polygons(polygons_of(shapely.normalize(region(boundaries, agency))))
-    polygons = (Polygon(_ring(p.exterior), tuple(map(_ring, p.interiors))) for p in parts)
-    return parts, tuple(polygons)
-
-
-def _ring(ring: Any) -> Ring:
-    x, y = shapely.get_coordinates(ring).T.tolist()
-    return tuple(zip(y, x, strict=True))
+    ground = shapely.normalize(region(boundaries, agency))  # so both are in one order
+    return polygons_of(ground), outlines(ground)

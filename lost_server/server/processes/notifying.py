@@ -96,7 +96,7 @@ class NotifyingWorkers:
 
     def report(self, status: Status) -> None:
         if self._notifier:
-            self._notifier.tell(problem=status.problem)
+            self._notifier.tell(problem=status.problem, is_damaged=status.is_damaged)
         if self._restart_needed:
             status = status._replace(restart_needed=(*status.restart_needed, "sip.port"))
         self._workers.report(status)

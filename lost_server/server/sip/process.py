@@ -102,9 +102,9 @@ class _Process:
         self._is_stopped = True
 
     def _apply(self) -> None:
-        snapshot, problem, stopping = self._news
+        snapshot, problem, stopping, is_damaged = self._news
         limits = self._overload.limits(self._counts.overloads(), self._loop.time())
-        condition = Condition(problem, limits, stopping or self._is_stopped)
+        condition = Condition(problem, limits, stopping or self._is_stopped, is_damaged=is_damaged)
         if snapshot is not self._applied[0]:
             self._configure(snapshot)
         elif condition == self._applied[1]:

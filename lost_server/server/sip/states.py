@@ -29,6 +29,7 @@ class News(NamedTuple):
     snapshot: Snapshot
     problem: str = ""
     stopping: bool = False
+    is_damaged: bool = False
 
 
 class Condition(NamedTuple):
@@ -36,6 +37,7 @@ class Condition(NamedTuple):
     limits: frozenset[str] = frozenset()  # at which requests were refused a moment ago
     stopping: bool = False
     stopped: bool = False
+    is_damaged: bool = False  # the index is, so calls are refused
 
 
 class Topic(NamedTuple):
@@ -88,6 +90,8 @@ def _known(condition: Condition) -> tuple[str, str, str]:
         return "Down", "Down", "The server has stopped."
     if condition.stopping:
         return "GoingDown", "GoingDown", "The server is stopping."
+    if condition.is_damaged:
+        return "Down", "Down", "The index is damaged. Calls are refused until it is built again."
     if condition.limits:
         return "Overloaded", "Overloaded", "Some requests are being refused."
     if condition.problem:
