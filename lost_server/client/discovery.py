@@ -44,9 +44,9 @@ class Directory(AbstractResolver):
         self._settings = settings
         self._table = {name.lower(): urls for name, urls in settings.urls.items()}
         self._resolver: dns.asyncresolver.Resolver | None = None
-        self._patience = settings.timeout / 10
-        self._records = LastKnown[NAPTR](self._patience)
-        self._addresses = LastKnown[ResolveResult](self._patience)
+        self._longest_wait = settings.timeout / 10
+        self._records = LastKnown[NAPTR](self._longest_wait)
+        self._addresses = LastKnown[ResolveResult](self._longest_wait)
 
     def inherit(self, earlier: "Directory") -> None:
         """Start from what it knew, so that a reload during an outage loses nothing."""
@@ -96,7 +96,7 @@ class Directory(AbstractResolver):
                 continue
             # One that hangs must leave time for the others, and hardly delay a URL in hand.
             share = (deadline - monotonic()) / (len(offers) - number)
-            until = monotonic() + (min(share, self._patience) if search.urls else share)
+            until = monotonic() + (min(share, self._longest_wait) if search.urls else share)
             target = record.replacement.to_text(omit_final_dot=True).lower()
             await self._follow(target, offered, search, until)
 
@@ -122,7 +122,7 @@ class Directory(AbstractResolver):
     async def resolve(
         self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
     ) -> list[ResolveResult]:
-        look_up = self._ask_dns if self._settings.dns else _ask_the_system
+        look_up = self._ask_dns if self._settings.dns else _ask_system_resolver
         question = (host, port, family)
         try:
             seconds = self._settings.timeout
@@ -157,7 +157,7 @@ class Directory(AbstractResolver):
         self._addresses.close()
 
 
-async def _ask_the_system(
+async def _ask_system_resolver(
     host: str, port: int, family: socket.AddressFamily
 ) -> list[ResolveResult]:
     """Which knows the hosts file too."""

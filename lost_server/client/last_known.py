@@ -10,10 +10,10 @@ _MAX_REMEMBERED = 1000
 
 
 class LastKnown(Generic[T]):
-    def __init__(self, patience: float) -> None:
-        """`patience` is how long a lookup may delay a caller who could have its last answer."""
+    def __init__(self, longest_wait: float) -> None:
+        """`longest_wait` is how long a lookup may delay a caller who could have its last answer."""
         self.answers: dict[Hashable, list[T]] = {}
-        self._patience = patience
+        self._longest_wait = longest_wait
         self._lookups: dict[Hashable, asyncio.Task[None]] = {}
 
     async def get(
@@ -28,7 +28,9 @@ class LastKnown(Generic[T]):
             lookup = self._lookups[key] = asyncio.create_task(self._refresh(key, look_up))
             lookup.add_done_callback(lambda done: self._ended(key, done))
         is_known = bool(self.answers.get(key))
-        await asyncio.wait([lookup], timeout=min(seconds, self._patience) if is_known else seconds)
+        await asyncio.wait(
+            [lookup], timeout=min(seconds, self._longest_wait) if is_known else seconds
+        )
         failure = lookup.exception() if lookup.done() and not lookup.cancelled() else TimeoutError()
         if failure and not self.answers.get(key):
             raise failure

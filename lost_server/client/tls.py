@@ -16,24 +16,24 @@ def client_context(
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     if ca:
-        trust(context, ca)
+        load_authorities(context, ca)
     else:
         context.load_default_certs()
     if certificate:
-        show(context, certificate, key)
+        load_certificate(context, certificate, key)
     elif key:
         raise InputError(f"The key {key} needs its certificate too.")
     return context
 
 
-def trust(context: ssl.SSLContext, ca: Path) -> None:
+def load_authorities(context: ssl.SSLContext, ca: Path) -> None:
     try:
         context.load_verify_locations(cadata=_pem_blocks(ca))
     except (ssl.SSLError, ValueError):
         raise InputError(f"{ca} holds no certificate in PEM form.") from None
 
 
-def show(context: ssl.SSLContext, certificate: Path, key: Path | None) -> None:
+def load_certificate(context: ssl.SSLContext, certificate: Path, key: Path | None) -> None:
     key = key or certificate
 
     def refuse_password() -> str:

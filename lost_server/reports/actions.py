@@ -24,6 +24,7 @@ from lost_server.reports.messages import (
     check_report,
     check_resolution,
     choice,
+    is_same_resolution,
     read_object,
 )
 from lost_server.reports.store import (
@@ -56,7 +57,7 @@ def resolve(
         raise InputError(f"Report {report.id} is one that we sent, so its receiver resolves it.")
     members = replies.resolution(settings, report, token, comments.strip(), agent.strip(), now)
     report = store.resolve(number, _as_text(members), now)
-    if (kept := report.resolution or {}) | {"responseTime": ""} != members | {"responseTime": ""}:
+    if not is_same_resolution(kept := report.resolution or {}, members):
         raise InputError(
             f"Report {report.id} was resolved as {kept['resolution']} at {kept['responseTime']}. "
             "A resolution cannot be changed, since the reporter may have read it."

@@ -7,9 +7,8 @@ from lost_server.model.errors import InputError, LostError
 from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.queries import Location
 from lost_server.reports.messages import GIS, LOST, PROBLEMS, Members, Refused, choice, read_object
-from lost_server.reports.replay import xml_bytes
 from lost_server.settings.text_file import read_text
-from lost_server.wire.document import local_name, parse
+from lost_server.wire.document import local_name, parse, xml_from_json
 from lost_server.wire.presence import Subject, write_presence
 
 
@@ -23,7 +22,7 @@ def from_json(file: Path) -> Members:
 def about_answer(problem: str, request: Path, response: Path) -> Members:
     problem, asked = choice("The problem", problem, PROBLEMS[LOST]), _read(request)
     try:
-        query = local_name(parse(xml_bytes(asked)))
+        query = local_name(parse(xml_from_json(asked)))
     except LostError as error:
         raise InputError(f"{request}: {error.message}") from None
     if not query.startswith(("findService", "getService", "listServices")) or "Response" in query:

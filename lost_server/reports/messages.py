@@ -10,7 +10,7 @@ from typing import Any
 from lost_server.model.errors import InputError
 from lost_server.model.limits import MAX_DEPTH
 from lost_server.model.times import parse_time
-from lost_server.wire.document import SERVER_NAME, quoted
+from lost_server.wire.document import is_server_name, quoted
 
 Members = dict[str, Any]  # a JSON object
 
@@ -138,13 +138,13 @@ def check_report(given: Members, sending: bool = False) -> Members:
     members = dict(given)
     if SUBMITTED not in members and "discrepancyReportSubmittalTimeStamp" in members:
         members[SUBMITTED] = members.pop("discrepancyReportSubmittalTimeStamp")  # NENA's README
-    _need(members, "reportType")
+    _check_members(members, "reportType")
     kind = _choose(members, "reportType", (*_SENT, *_OTHER_TYPES))
     if not sending and kind not in _RECEIVED:
         raise Refused(f"A {kind} is not for this service. It takes {_or([*_RECEIVED])}.", NOT_OURS)
     required, optional = _SENT.get(kind, ("", ""))
     _jcard_as_text(members, "reportingContactJcard")
-    _need(
+    _check_members(
         members,
         f"resolutionUri {SUBMITTED} discrepancyReportId reportingAgencyName reportingContactJcard "
         f"problemSeverity {'problem' * (kind in PROBLEMS)} {required}",
@@ -168,7 +168,7 @@ def check_resolution(given: Members) -> Members:
     """As check_report."""
     members = dict(given)
     _jcard_as_text(members, "respondingContactJcard")
-    _need(
+    _check_members(
         members,
         "respondingAgencyName respondingContactJcard discrepancyReportId reportingAgencyName "
         "problemService responseTime resolution",
@@ -178,6 +178,11 @@ def check_resolution(given: Members) -> Members:
     _check_time(members, "responseTime")
     _choose(members, "resolution", RESOLUTIONS)
     return members
+
+
+def is_same_resolution(first: Members, second: Members) -> bool:
+    """Whenever each was made: a resolution that is sent again has a new time."""
+    return first | {"responseTime": ""} == second | {"responseTime": ""}
 
 
 def choice(name: str, text: str, tokens: Sequence[str]) -> str:
@@ -199,7 +204,7 @@ def _or(words: Sequence[str]) -> str:
     return f"{', '.join(words[:-1])} or {words[-1]}"
 
 
-def _need(members: Members, required: str, optional: str = "") -> None:
+def _check_members(members: Members, required: str, optional: str = "") -> None:
     for name in f"{required} {optional}".split():
         value = members.get(name)
         if value is None:
@@ -225,7 +230,7 @@ def _jcard_as_text(members: Members, name: str) -> None:
 
 def _check_identity(members: Members) -> None:
     agency, report_id = members["reportingAgencyName"], members["discrepancyReportId"]
-    if len(agency) > 253 or not SERVER_NAME.fullmatch(agency.removesuffix(".")):
+    if not is_server_name(agency.removesuffix(".")):
         raise Refused(
             f"reportingAgencyName {quoted(agency)} is not a domain name, such as psap.example.org."
         )

@@ -1,7 +1,6 @@
 """Asks the data again what a report complains of, and says where that is and why."""
 
 import logging
-import re
 from typing import NamedTuple
 
 from lost_server.address.display import address_text
@@ -23,11 +22,11 @@ from lost_server.model.shapes import Point
 from lost_server.reports.messages import GIS, LOST, MCS, Members
 from lost_server.routing.geodetic.footprint import centre_of
 from lost_server.routing.router import Router
+from lost_server.wire.document import xml_from_json
 from lost_server.wire.pidf import read_location
 from lost_server.wire.requests import read_query
 from lost_server.wire.responses import read_answer, write_answer
 
-_DECLARATION = re.compile(r"\A[\ufeff\s]*<\?xml[^>]*>")
 _MOST_CHARACTERS = 2000  # of one text that is kept, since a reporter chooses its length
 
 
@@ -72,16 +71,11 @@ def location_of(members: Members) -> Location | None:
     """The address or shape that a report is about, if it has one that can be read."""
     try:
         if members["reportType"] != LOST:
-            return read_location(xml_bytes(_location_text(members)))
-        query = read_query(xml_bytes(members["request"]))
+            return read_location(xml_from_json(_location_text(members)))
+        query = read_query(xml_from_json(members["request"]))
     except LostError:
         return None
     return query.location if isinstance(query, FindService | ListServicesByLocation) else None
-
-
-def xml_bytes(text: str) -> bytes:
-    """In a JSON string, a document has lost the encoding that it declares."""
-    return _DECLARATION.sub("", text).encode()
 
 
 def _location_text(members: Members) -> str:
@@ -93,7 +87,7 @@ def _of_location(members: Members, router: Router, now: float) -> Replay:
     if not (text := _location_text(members)).strip():
         return Replay("The report has no request or location to replay.")
     try:
-        location = read_location(xml_bytes(text))
+        location = read_location(xml_from_json(text))
     except LostError as error:
         return Replay(f"The report's location cannot be placed. {error.message}")
     _, result = _ask(FindService(location), router, now)
@@ -104,7 +98,7 @@ def _of_answer(members: Members, router: Router, now: float) -> Replay:
     answer: Answer
     is_recursive = False
     try:
-        query = read_query(xml_bytes(members["request"]))
+        query = read_query(xml_from_json(members["request"]))
     except LostError as error:  # which is how the server would answer it
         answer = Failure(error.name, error.message, router.settings.server.name)
         result = Replay(answer=_answer_text(answer), explanation=(error.message,))
@@ -112,7 +106,7 @@ def _of_answer(members: Members, router: Router, now: float) -> Replay:
         answer, result = _ask(query, router, now)
         is_recursive = isinstance(query, FindService | ListServicesByLocation) and query.recursive
     try:
-        reported = read_answer(xml_bytes(members["response"]))
+        reported = read_answer(xml_from_json(members["response"]))
     except LostError as error:
         return result._replace(summary=f"The reported answer cannot be compared. {error.message}")
     result = result._replace(reported=_answer_text(reported))

@@ -21,8 +21,8 @@ class OpenSnapshot:
         self.validates = settings.server.role != "ecrf"
         self.tamu = settings.i3.tamu
         self.recorder = events.recorder_for(snapshot)
-        self.tls, asking = contexts(snapshot)
-        self.upstream = Upstream(settings, asking, metrics, self.recorder)
+        self.tls, self.client_tls = contexts(snapshot)
+        self.upstream = Upstream(settings, self.client_tls, metrics, self.recorder)
         with ExitStack() as opened:
             # A router belongs to one thread, so the thread for costly work has its own.
             self.index, costly_index = (_open(snapshot, opened) for _ in range(2))

@@ -15,7 +15,7 @@ from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Polygon
 from lost_server.routing.router import Router
-from lost_server.wire.document import thread_is_worn
+from lost_server.wire.document import parser_is_full
 
 T = TypeVar("T")
 
@@ -112,7 +112,7 @@ class JobThread:
         threading.Thread(target=self._work, name="costly", daemon=True).start()
 
     def _work(self) -> None:
-        while not thread_is_worn():
+        while not parser_is_full():
             self._run_one(*self._jobs.get())
         self._start_thread()
 

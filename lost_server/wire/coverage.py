@@ -18,12 +18,13 @@ from lost_server.wire.document import (
     local_name,
     parse,
     quoted,
+    read_time,
     split_name,
     token,
 )
 from lost_server.wire.gml import read_shape, write_shape
 from lost_server.wire.pidf import CIVIC, GEODETIC
-from lost_server.wire.sync import MAX_BYTES, read_time
+from lost_server.wire.sync import MAX_BYTES
 
 # Our own extension. A mapping cannot say when it starts, so later regions go inside the present
 # one, where other software passes over them.

@@ -7,6 +7,7 @@ from lxml import etree
 
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.limits import MAX_BODY_BYTES, MAX_DEPTH
+from lost_server.model.times import parse_time
 
 Node = etree._Element
 
@@ -29,6 +30,7 @@ _NO_DTD = "A document type declaration (DTD) is not allowed."
 _TOO_DEEP_MESSAGE = f"Elements are nested more than {MAX_DEPTH} deep."
 # .NET declares UTF-16 in any document that it writes to a string, however that is then sent.
 _FALSE_UTF16 = re.compile(rb"\A(\xef\xbb\xbf)?<\?xml[^>]*utf-16[^>]*>", re.IGNORECASE)
+_ANY_DECLARATION = re.compile(r"\A[\ufeff\s]*<\?xml[^>]*>")
 
 _UNSAFE = re.compile('[&<>"\x00-\x1f\x85\u2028\u2029\ud800-\udfff\ufffe\uffff]')
 _REPLACEMENTS = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"} | dict.fromkeys(
@@ -113,7 +115,12 @@ def xml_text(body: bytes) -> str:
             return body.decode(encoding, "replace")
 
 
-def thread_is_worn() -> bool:
+def xml_from_json(text: str) -> bytes:
+    """A document that came as a JSON string, and so has lost the encoding that it declares."""
+    return _ANY_DECLARATION.sub("", text).encode()
+
+
+def parser_is_full() -> bool:
     """Whether this thread should hand its work to a new one.
 
     libxml2 keeps every name that a thread has parsed until the thread ends, so requests with
@@ -138,6 +145,20 @@ def location_text(node: Node) -> str:
     if len(node):
         raise invalid_location(f"{quoted(local_name(node))} holds an element; it takes only text.")
     return node.text or ""
+
+
+def is_server_name(name: str) -> bool:
+    return len(name) <= 253 and SERVER_NAME.fullmatch(name) is not None
+
+
+def read_time(text: str, name: str) -> float:
+    """Raises badRequest, which names the element or attribute."""
+    try:
+        return parse_time(text)
+    except ValueError:
+        raise bad_request(
+            f"{name} {quoted(text)} is not a time such as 2040-01-01T00:00:00Z."
+        ) from None
 
 
 def token(text: str | None) -> str:

@@ -7,7 +7,15 @@ from lxml import etree
 from lost_server.model.answers import Answer, Failure, Found, Redirect, ServiceList
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import FindService, ListServicesByLocation, Query
-from lost_server.wire.document import DECLARATION, LOST, SERVER_NAME, XML, Node, parse, token
+from lost_server.wire.document import (
+    DECLARATION,
+    LOST,
+    XML,
+    Node,
+    is_server_name,
+    parse,
+    token,
+)
 from lost_server.wire.responses import read_response, sip_first
 
 # Kamailio runs out of memory on a response much larger than this.
@@ -38,11 +46,11 @@ def relay_response(body: bytes, query: Query) -> tuple[Answer, bytes]:
     """
     root, answer = read_response(body)
     if isinstance(answer, Failure):
-        _need_names(answer.source)
+        _check_names(answer.source)
     elif isinstance(answer, Redirect):
-        _need_names(answer.source, answer.target)
+        _check_names(answer.source, answer.target)
     elif isinstance(answer, Found) and isinstance(query, FindService):
-        _need_names(*answer.path or [""])
+        _check_names(*answer.path or [""])
         for mapping in root.findall(f"{{{LOST}}}mapping"):
             _check_mapping(mapping, query)
             _mend_mapping(mapping, len(body) > MAX_ROUTING_BYTES)
@@ -51,11 +59,11 @@ def relay_response(body: bytes, query: Query) -> tuple[Answer, bytes]:
         and answer.by_location
         and isinstance(query, ListServicesByLocation)
     ):
-        _need_names(*answer.path or [""])
+        _check_names(*answer.path or [""])
     else:
         raise _malformed("it answers another kind of request")
     for warnings in root.findall(f"{{{LOST}}}warnings"):
-        _need_names(token(warnings.get("source")))
+        _check_names(token(warnings.get("source")))
     return answer, _one_line(root)
 
 
@@ -63,7 +71,7 @@ def _check_mapping(mapping: Node, query: FindService) -> None:
     for name in ("source", "sourceId", "lastUpdated", "expires"):
         if not token(mapping.get(name)):
             raise _malformed(f"a mapping has no {name}")
-    _need_names(token(mapping.get("source")))
+    _check_names(token(mapping.get("source")))
     if not token(mapping.findtext(f"{{{LOST}}}service")):
         raise _malformed("a mapping has no service")
     uris = [token(uri.text) for uri in mapping.findall(f"{{{LOST}}}uri")]
@@ -89,8 +97,8 @@ def _mend_mapping(mapping: Node, too_large: bool) -> None:
             mapping.remove(boundary)
 
 
-def _need_names(*names: str) -> None:
-    if not all(len(name) <= 253 and SERVER_NAME.fullmatch(name) for name in names):
+def _check_names(*names: str) -> None:
+    if not all(map(is_server_name, names)):
         raise _malformed("a source, target or via is missing, or is not a server's name")
 
 

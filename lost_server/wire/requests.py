@@ -5,7 +5,6 @@ from functools import lru_cache
 
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import (
-    CallIds,
     FindService,
     GetServiceBoundary,
     GetServiceListBoundary,
@@ -14,7 +13,8 @@ from lost_server.model.queries import (
     Location,
     Query,
 )
-from lost_server.model.times import format_time, parse_time
+from lost_server.model.times import format_time
+from lost_server.wire.call_ids import CALL_ID_ELEMENTS, read_call_ids
 from lost_server.wire.document import (
     CALL_IDS,
     DECLARATION,
@@ -22,14 +22,15 @@ from lost_server.wire.document import (
     LOST,
     PLANNED_CHANGE,
     RETURNED_LOCATION,
-    SERVER_NAME,
     Node,
     bad_request,
     escape,
     invalid_location,
+    is_server_name,
     local_name,
     parse,
     quoted,
+    read_time,
     split_name,
     token,
 )
@@ -52,7 +53,7 @@ _ADDITIONAL = f"{{{RETURNED_LOCATION}}}returnAdditionalLocation"
 
 _PROFILES = frozenset({GEODETIC, CIVIC, "geodetic-3d", ""})
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-# Complete, similar
+# By returnAdditionalLocation: whether the complete address is wanted, and whether similar ones are.
 _WANTED = {
     "none": (False, False),
     "complete": (True, False),
@@ -82,10 +83,9 @@ def read_query(body: bytes) -> Query:
         elif tag == _PATH:
             path = _read_path(child)
         elif (name := local_name(child)) == "asOf":  # in any namespace, as TAMU's tests need
-            as_of = _read_as_of(child.text or "")
-        elif name in ("emergencyCallIncidentId", "nenaCallIncidentId"):
-            call_id = child.get("callId") or child.get("callID")
-            call_ids = CallIds(token(call_id), token(child.get("incidentTrackingId")))
+            as_of = read_time(child.text or "", "asOf")
+        elif name in CALL_ID_ELEMENTS:
+            call_ids = read_call_ids(child)
 
     if kind == _FIND_SERVICE:
         location, location_id = _choose_location(locations)
@@ -201,16 +201,7 @@ def _read_path(path: Node) -> tuple[str, ...]:
         raise LostError(Problem.LOOP, f"The request has passed through {len(path)} servers.")
     names = (token(via.get("source")) for via in path)
     # A response could not repeat any other name and stay valid.
-    return tuple(name for name in names if len(name) <= 253 and SERVER_NAME.fullmatch(name))
-
-
-def _read_as_of(text: str) -> float:
-    try:
-        return parse_time(text)
-    except ValueError:
-        raise bad_request(
-            f"asOf {quoted(text)} is not a time such as 2040-01-01T00:00:00Z."
-        ) from None
+    return tuple(name for name in names if is_server_name(name))
 
 
 def _read_boolean(name: str, text: str) -> bool:

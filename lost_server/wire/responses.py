@@ -89,8 +89,7 @@ def write_answer(answer: Answer) -> bytes:
 
 
 def _write_found(found: Found) -> str:
-    expires = found.expires
-    expiry = _write_expiry(expires if math.isinf(expires) else expires // 1)
+    expiry = _write_expiry(found.expires)
     mappings = ""
     for mapping in found.mappings:
         boundary = mapping.boundary
@@ -121,11 +120,13 @@ def _write_message(message: str) -> str:
     return f' message="{escape(message)}" xml:lang="en"' if message else ""
 
 
-@lru_cache(maxsize=256)
 def _write_expiry(seconds: float) -> str:
     if math.isinf(seconds):
         return "NO-CACHE" if seconds == NO_CACHE else "NO-EXPIRATION"
-    return format_time(seconds)
+    return _remembered_time(seconds // 1)
+
+
+_remembered_time = lru_cache(maxsize=256)(format_time)
 
 
 def _write_mapping(mapping: Mapping) -> str:
@@ -166,7 +167,7 @@ def _write_list_boundary(boundary: Boundary | BoundaryReference, expires: float 
         return f'<slb:serviceListBoundaryReference source="{source}" serviceListKey="{key}"/>'
     expiry = ""
     if expires is not None:
-        expiry = f' expires="{_write_expiry(expires if math.isinf(expires) else expires // 1)}"'
+        expiry = f' expires="{_write_expiry(expires)}"'
     return _write_boundary(boundary, "slb:serviceListBoundary", expiry)
 
 
@@ -184,7 +185,7 @@ def _write_validation(validation: Validation) -> str:
     if validation.similar_omitted:
         declarations += f' rli:similarLocationsOmitted="{validation.similar_omitted}"'
     if (after := validation.revalidate_after) is not None:
-        text = _write_expiry(after if math.isinf(after) else after // 1)
+        text = _write_expiry(after)
         content += f'<pc:revalidateAfter xmlns:pc="{PLANNED_CHANGE}">{text}</pc:revalidateAfter>'
     return f"<locationValidation{declarations}>{content}</locationValidation>"
 

@@ -6,17 +6,18 @@ from typing import NamedTuple
 from lxml import etree
 
 from lost_server.model.errors import LostError, Problem
-from lost_server.model.times import format_time, parse_time
+from lost_server.model.times import format_time
 from lost_server.wire.document import (
     DECLARATION,
     LOST,
-    SERVER_NAME,
     Node,
     bad_request,
     escape,
+    is_server_name,
     local_name,
     parse,
     quoted,
+    read_time,
     token,
 )
 
@@ -101,7 +102,7 @@ def _read_mappings(root: Node) -> tuple[SentMapping, ...]:
         if node.tag != MAPPING:
             raise bad_request(f"A mapping is not in the namespace {LOST}.")
         fingerprint = read_fingerprint(node)
-        if not SERVER_NAME.fullmatch(fingerprint.source):
+        if not is_server_name(fingerprint.source):
             raise bad_request(f"The source {quoted(fingerprint.source)} is not a server's name.")
         document = etree.tostring(node, with_tail=False)
         # Each takes a copy of the root's namespaces.
@@ -124,15 +125,6 @@ def read_fingerprint(node: Node) -> Fingerprint:
         if len(value) > _MAX_ID_CHARACTERS:
             raise bad_request(f"The {name} {quoted(value)} is too long.")
     return Fingerprint(values[0].lower(), values[1], read_time(values[2], "lastUpdated"))
-
-
-def read_time(text: str, name: str) -> float:
-    try:
-        return parse_time(text)
-    except ValueError:
-        raise bad_request(
-            f"{name} {quoted(text)} is not a time such as 2040-01-01T00:00:00Z."
-        ) from None
 
 
 def write_mapping(fingerprint: Fingerprint, content: str = "") -> bytes:

@@ -10,7 +10,7 @@ from lost_server.server.scheduling import Overloaded
 def test_a_flood_gets_few_places_and_one_turn_at_a_time(monkeypatch):
     monkeypatch.setattr(pacing, "_REFUSAL_SECONDS", 0)
     monkeypatch.setattr(pacing, "_LONGEST_WAIT", 100)
-    pace, steps = pacing.Pace(), []
+    pace, steps = pacing.RateLimit(), []
 
     async def one(number):
         async with pace.place(max_connections=1000), pace.turn():
@@ -28,7 +28,7 @@ def test_a_flood_gets_few_places_and_one_turn_at_a_time(monkeypatch):
 
 def test_work_beyond_the_burst_is_paid_for_with_a_pause():
     async def pause():
-        pace, started = pacing.Pace(), monotonic()
+        pace, started = pacing.RateLimit(), monotonic()
         pace.spend(0.1 + 0.002)
         async with pace.turn():
             return monotonic() - started

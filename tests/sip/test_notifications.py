@@ -123,6 +123,7 @@ def test_the_answer_to_a_notify_can_change_the_rates():
         ({"problem": "Held.", "limits": frozenset({"connections"})}, {}, "Overloaded " * 3),
         ({"limits": frozenset({"validations"})}, {}, "Overloaded Normal Overloaded"),
         ({"limits": frozenset({"costly"}), "stopping": True}, {}, "GoingDown " * 3),
+        ({"problem": "Damaged.", "is_damaged": True}, {}, "Down " * 3),
         ({"stopping": True}, {"service_state": "normal"}, "GoingDown Normal Normal"),
         ({}, {"element_state": "scheduled maintenance"}, "ScheduledMaintenance Normal Normal"),
     ],

@@ -8,12 +8,11 @@ from base64 import b64encode, urlsafe_b64encode
 from functools import lru_cache
 from pathlib import Path
 
-from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ed448 import Ed448PrivateKey
-from cryptography.hazmat.primitives.serialization import Encoding, load_pem_private_key
+from cryptography.hazmat.primitives.serialization import Encoding
 
 from lost_server.model.errors import InputError
+from lost_server.server.pem import parse_certificates, parse_key
 from lost_server.server.reloading.snapshot import Snapshot
 
 SIGNED, UNSIGNED = "EdDSA", "none"
@@ -28,7 +27,7 @@ class Signer:
         self._headers = {UNSIGNED: _header(alg=UNSIGNED)}
         if settings.signing_key and settings.certificate:
             self._key = _read_key(settings.signing_key, files[settings.signing_key])
-            chain = _read_chain(settings.certificate, files[settings.certificate])
+            chain = parse_certificates(settings.certificate, files[settings.certificate])
             if chain[0].public_key() != self._key.public_key():
                 raise InputError(
                     f"{settings.signing_key} is not the key of the first certificate in "
@@ -58,32 +57,11 @@ def _encoded(content: bytes) -> bytes:
     return urlsafe_b64encode(content).rstrip(b"=")
 
 
-def _as_ascii(pem: bytes) -> bytes:
-    """PowerShell's > writes UTF-16."""
-    return pem.replace(b"\0", b"").decode("ascii", "ignore").encode()
-
-
 def _read_key(path: Path, content: bytes) -> Ed448PrivateKey:
-    try:
-        key = load_pem_private_key(_as_ascii(content), None)
-    except TypeError:
-        raise InputError(
-            f"{path} is encrypted. Remove its password with: openssl pkey -in {path}"
-        ) from None
-    except (ValueError, UnsupportedAlgorithm):
-        raise InputError(f"{path} holds no private key in PEM form.") from None
+    key = parse_key(path, content)
     if not isinstance(key, Ed448PrivateKey):
         raise InputError(
             f"{path} is not an Ed448 key, which log.signing_key must be. "
             "Make one with: openssl genpkey -algorithm ed448"
         )
     return key
-
-
-def _read_chain(path: Path, content: bytes) -> list[x509.Certificate]:
-    try:
-        chain = x509.load_pem_x509_certificates(_as_ascii(content))
-        chain[0].public_key()
-    except (ValueError, UnsupportedAlgorithm):
-        raise InputError(f"{path} holds no certificate in PEM form.") from None
-    return chain

@@ -15,7 +15,7 @@ import aiohttp
 
 from lost_server.server.events.jws import Signer
 from lost_server.server.events.posting import LoggingService
-from lost_server.server.events.services import LAST_SECONDS, Order, Report
+from lost_server.server.events.services import LAST_SECONDS, Batch, Progress
 from lost_server.server.http.tls import contexts
 from lost_server.server.logs import configure_logging
 from lost_server.server.reloading.snapshot import Snapshot
@@ -23,20 +23,20 @@ from lost_server.server.reloading.snapshot import Snapshot
 _NICENESS = 15
 
 
-async def _obey(session: aiohttp.ClientSession) -> None:
+async def _post_batches(session: aiohttp.ClientSession) -> None:
     """Until the worker closes the pipe, or dies."""
     services: dict[str, LoggingService] = {}
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            order: Order = await asyncio.to_thread(pickle.load, sys.stdin.buffer)
-            if order.snapshot:
-                services = _configured(services, order.snapshot, session)
-            reports = []
+            batch: Batch = await asyncio.to_thread(pickle.load, sys.stdin.buffer)
+            if batch.snapshot:
+                services = _configured(services, batch.snapshot, session)
+            progress = []
             for service in services.values():
-                service.offer(order.lines)
-                reports.append(Report(dict(service.results), service.held))
+                service.offer(batch.lines)
+                progress.append(Progress(dict(service.results), service.held))
                 service.results.clear()
-            pickle.dump(reports, sys.stdout.buffer)
+            pickle.dump(progress, sys.stdout.buffer)
             sys.stdout.buffer.flush()
     with suppress(TimeoutError):
         async with asyncio.timeout(LAST_SECONDS):
@@ -63,7 +63,7 @@ def _configured(
 
 async def _main() -> None:
     async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
-        await _obey(session)
+        await _post_batches(session)
 
 
 if __name__ == "__main__":

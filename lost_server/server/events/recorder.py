@@ -14,7 +14,8 @@ from lost_server.client.http import parse_url
 from lost_server.model.errors import InputError
 from lost_server.model.queries import CallIds, Query
 from lost_server.model.times import format_time
-from lost_server.server.http.connection import Connection, address_text
+from lost_server.server.endpoints import host_and_port
+from lost_server.server.http.connection import Connection
 from lost_server.settings.document import Settings
 from lost_server.wire.document import xml_text
 
@@ -60,12 +61,27 @@ class Recorder:
 class Exchange:
     """One LoST query and its response, in either direction."""
 
-    __slots__ = ("_back", "_body", "_context", "_forth", "_id", "_moment", "_recorder")
+    __slots__ = (
+        "_body",
+        "_context",
+        "_id",
+        "_moment",
+        "_query_direction",
+        "_recorder",
+        "_response_direction",
+    )
 
-    def __init__(self, recorder: Recorder, body: bytes, peer: str, forth: str, back: str) -> None:
+    def __init__(
+        self,
+        recorder: Recorder,
+        body: bytes,
+        peer: str,
+        query_direction: str,
+        response_direction: str,
+    ) -> None:
         self._recorder = recorder
         self._body = body
-        self._forth, self._back = forth, back
+        self._query_direction, self._response_direction = query_direction, response_direction
         self._moment = time.time()
         self._context = f'"ipAddressPort":{_string(peer)},' if peer else ""
         self._id = ""
@@ -98,12 +114,12 @@ class Exchange:
         members = f'{self._context}"queryId":"{_QUERY_ID}{self._id}","queryAdapter":{text}'
         if malformed:
             members += f',"malformedQuery":{text}'
-        self._recorder.record("LostQueryLogEvent", self._moment, self._forth, members)
+        self._recorder.record("LostQueryLogEvent", self._moment, self._query_direction, members)
 
     def _record_response(self, members: str) -> None:
         recorder = self._recorder
         members = f'{self._context}"responseId":"{recorder.response_prefix}{self._id}",{members}'
-        recorder.record("LostResponseLogEvent", time.time(), self._back, members)
+        recorder.record("LostResponseLogEvent", time.time(), self._response_direction, members)
 
 
 @lru_cache(maxsize=256)
@@ -113,7 +129,7 @@ def _server_at(url: str) -> str:
     with suppress(InputError, ValueError):
         address = parse_url(url)
         host = address.host or ""
-        return address_text(str(ip_address(host)), address.port or 0)
+        return host_and_port(str(ip_address(host)), address.port or 0)
     return host
 
 

@@ -1,4 +1,4 @@
-"""The worker's end of log.services: it hands events to a poster, and counts the results."""
+"""The worker's end of log.services: hands events to the posting process, and counts results."""
 
 import pickle
 import subprocess
@@ -10,18 +10,18 @@ from lost_server.server.events.event_queue import EventQueue
 from lost_server.server.metrics import Metrics
 from lost_server.server.reloading.snapshot import Snapshot
 
-LAST_SECONDS = 1.5  # that a poster has for what it holds when the server stops
+LAST_SECONDS = 1.5  # that the posting process has for what it holds when the server stops
 
 _PRIORITY = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)
 
 
-class Order(NamedTuple):
+class Batch(NamedTuple):
     lines: list[bytes]
     snapshot: Snapshot | None  # when it has changed
 
 
-class Report(NamedTuple):
-    """The reply to an order has one for each service."""
+class Progress(NamedTuple):
+    """The reply to a batch has one for each service."""
 
     results: dict[str, int]  # since the last report
     held: int
@@ -32,56 +32,56 @@ class ServicesQueue(EventQueue):
         super().__init__("log.services")
         self.snapshot = snapshot
         self._metrics = metrics
-        self._poster: subprocess.Popen[bytes] | None = None
+        self._process: subprocess.Popen[bytes] | None = None
         self._told: Snapshot | None = None
         self._held: dict[str, int] = {}  # by URL
 
     def _deliver(self, lines: list[bytes]) -> None:
         snapshot = self.snapshot
-        news = None if snapshot is self._told else snapshot
-        if not (lines or news or any(self._held.values())):
+        changed = None if snapshot is self._told else snapshot
+        if not (lines or changed or any(self._held.values())):
             return
         try:
-            reports = self._exchange(Order(lines, news))
+            progress = self._exchange(Batch(lines, changed))
         except (OSError, EOFError, pickle.UnpicklingError):
             self._finish()
             raise OSError("the process that posts them ended, and is being replaced") from None
         urls = snapshot.settings.log.services
-        self._write_off(set(self._held) - set(urls))
+        self._count_as_dropped(set(self._held) - set(urls))
         self._told = snapshot
-        for number, (url, report) in enumerate(zip(urls, reports, strict=True), 1):
-            self._held[url] = report.held
-            for result, count in report.results.items():
+        for number, (url, each) in enumerate(zip(urls, progress, strict=True), 1):
+            self._held[url] = each.held
+            for result, count in each.results.items():
                 self._metrics.logged(number, result, count)
 
-    def _exchange(self, order: Order) -> list[Report]:
-        self._poster = poster = self._poster or subprocess.Popen(
+    def _exchange(self, batch: Batch) -> list[Progress]:
+        self._process = process = self._process or subprocess.Popen(
             [sys.executable, "-P", "-m", "lost_server.server.events.posting_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             creationflags=_PRIORITY,
         )
-        assert poster.stdin
-        assert poster.stdout
-        pickle.dump(order, poster.stdin)
-        poster.stdin.flush()
-        reports: list[Report] = pickle.load(poster.stdout)
-        return reports
+        assert process.stdin
+        assert process.stdout
+        pickle.dump(batch, process.stdin)
+        process.stdin.flush()
+        progress: list[Progress] = pickle.load(process.stdout)
+        return progress
 
     def _count_dropped(self, number: int) -> None:
         for service, _ in enumerate(self.snapshot.settings.log.services, 1):
             self._metrics.logged(service, "dropped", number)
 
-    def _write_off(self, urls: set[str]) -> None:
+    def _count_as_dropped(self, urls: set[str]) -> None:
         for number, url in enumerate(self._told.settings.log.services if self._told else (), 1):
             if url in urls:
                 self._metrics.logged(number, "dropped", self._held.pop(url, 0))
 
     def _finish(self) -> None:
-        if poster := self._poster:
+        if process := self._process:
             with suppress(OSError, subprocess.TimeoutExpired):
-                poster.communicate(timeout=LAST_SECONDS + 1)
-            poster.kill()
-            poster.wait()
-        self._write_off(set(self._held))
-        self._poster = self._told = None
+                process.communicate(timeout=LAST_SECONDS + 1)
+            process.kill()
+            process.wait()
+        self._count_as_dropped(set(self._held))
+        self._process = self._told = None

@@ -1,4 +1,4 @@
-"""Knows the commonest thing that a client sends: one small, plain POST, arriving whole.
+"""Recognises the usual request: one small, plain POST that arrives whole.
 
 Whatever is in any doubt is left to aiohttp's parser.
 """

@@ -107,11 +107,11 @@ class LostResponse(web.StreamResponse):
     async def prepare(self, request: web.BaseRequest) -> None:
         handler = cast(Handler, request.protocol)
         connection = handler.connection
-        if connection.wire.is_closing():
+        if connection.transport.is_closing():
             raise ConnectionResetError
         head = response_head(int(time()), self._stays_open, request.version < HttpVersion11)
         document, self._document = self._document, b""  # aiohttp keeps us until the next request
-        connection.wire.write(head % (len(document), document[:_PART_BYTES]))
+        connection.transport.write(head % (len(document), document[:_PART_BYTES]))
         if len(document) > _PART_BYTES or handler.writing_paused:
             await _send_the_rest(document, connection, request)
         if self._stays_open:
@@ -127,9 +127,9 @@ async def _send_the_rest(document: bytes, connection: Connection, request: web.B
     try:
         await request.writer.drain()
         for start in range(_PART_BYTES, len(document), _PART_BYTES):
-            if connection.wire.is_closing():
+            if connection.transport.is_closing():
                 raise ConnectionResetError
-            connection.wire.write(document[start : start + _PART_BYTES])
+            connection.transport.write(document[start : start + _PART_BYTES])
             await request.writer.drain()
     finally:
         connection.holding = 0

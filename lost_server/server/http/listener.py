@@ -64,12 +64,12 @@ class Listener:
         started = monotonic()
         while (self._connections or self._opening) and monotonic() < started + seconds:
             for connection in list(self._idle()):
-                connection.wire.close()
+                connection.transport.close()
             await asyncio.sleep(0.02)
         for task in (self._sweeping, *self._opening):
             task.cancel()
         for connection in list(self._connections):
-            connection.wire.abort()
+            connection.transport.abort()
         await self._runner.cleanup()
 
     async def _accept(self) -> None:
@@ -101,7 +101,7 @@ class Listener:
         """A connection that is only being kept for later must not shut out a call."""
         for connection in self._idle():
             self._connections.discard(connection)
-            connection.wire.abort()
+            connection.transport.abort()
             return True
         return False
 
@@ -142,7 +142,7 @@ class Listener:
                 if not connection.idle or connection.unsent:
                     self._drop_slow(connection)
                 elif connection.is_new or now > connection.since + _IDLE_SECONDS:
-                    connection.wire.close()
+                    connection.transport.close()
             self._service.metrics.set_connections(len(self._connections))
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
@@ -185,7 +185,7 @@ class Listener:
         self._check_size(request.content_length or 0)
         expects = request.headers.get("Expect", "").lower() == "100-continue"
         if expects and request.version >= HttpVersion11:
-            connection.wire.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+            connection.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         body = bytearray()
         large = False
         try:
@@ -212,7 +212,7 @@ class Listener:
     def _drop_slow(self, connection: Connection) -> None:
         self._refused("slow_client")
         self._connections.discard(connection)
-        connection.wire.abort()
+        connection.transport.abort()
 
     def _check_size(self, size: int) -> None:
         if size > MAX_BODY_BYTES:

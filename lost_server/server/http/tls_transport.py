@@ -31,7 +31,7 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
         self._is_secure = self._is_paused = self._has_ended = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._wire = cast(asyncio.Transport, transport)
+        self._socket_transport = cast(asyncio.Transport, transport)
         self._connection.connection_made(self)
         self._connection.idle = False  # so that the limits on requests hold for handshakes
 
@@ -46,7 +46,7 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
         records = []
         try:
             if not self._is_secure:
-                self._shake_hands()
+                self._handshake()
             while self._incoming.pending and not self._has_ended:
                 records.append(self._tls.read(_RECORD_BYTES))
                 self._has_ended = not records[-1]
@@ -60,12 +60,12 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
         if plain := b"".join(records):
             self._connection.data_received(plain)
         if self._has_ended:
-            self._pass_on_the_end()
+            self._forward_eof()
 
     def eof_received(self) -> bool:
         """With no close_notify. HTTP knows for itself whether a request was cut short."""
         self._has_ended = True
-        self._pass_on_the_end()
+        self._forward_eof()
         return True
 
     def pause_writing(self) -> None:
@@ -74,7 +74,7 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
     def resume_writing(self) -> None:
         self._connection.resume_writing()
 
-    def _shake_hands(self) -> None:
+    def _handshake(self) -> None:
         self._tls.do_handshake()
         # Python cannot take AES-128 out of TLS 1.3, though it is only ever the last choice.
         cipher = self._tls.cipher()
@@ -91,10 +91,10 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
         self._is_secure, self._has_ended = False, True
         self._flush()
         with suppress(OSError):
-            self._wire.write_eof()
-        asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._wire.abort)
+            self._socket_transport.write_eof()
+        asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._socket_transport.abort)
 
-    def _pass_on_the_end(self) -> None:
+    def _forward_eof(self) -> None:
         """Not while reading is paused, as requests may be waiting to be parsed."""
         if self._is_paused or self.is_closing():
             return
@@ -102,8 +102,8 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
             self.close()
 
     def _flush(self) -> None:
-        if not self._wire.is_closing():
-            self._wire.write(self._outgoing.read())
+        if not self._socket_transport.is_closing():
+            self._socket_transport.write(self._outgoing.read())
 
     def write(self, data: "bytes | bytearray | memoryview[Any]") -> None:
         try:
@@ -119,27 +119,27 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
             with suppress(ssl.SSLError):  # it would like to wait for the client's close_notify
                 self._tls.unwrap()
             self._flush()
-        self._wire.close()
+        self._socket_transport.close()
 
     def abort(self) -> None:
-        self._wire.abort()
+        self._socket_transport.abort()
 
     def is_closing(self) -> bool:
-        return self._wire.is_closing()
+        return self._socket_transport.is_closing()
 
     def pause_reading(self) -> None:
         self._is_paused = True
-        self._wire.pause_reading()
+        self._socket_transport.pause_reading()
 
     def resume_reading(self) -> None:
         if self._is_paused:
             self._is_paused = False
-            self._wire.resume_reading()
+            self._socket_transport.resume_reading()
             if self._has_ended:
-                asyncio.get_running_loop().call_soon(self._pass_on_the_end)
+                asyncio.get_running_loop().call_soon(self._forward_eof)
 
     def get_write_buffer_size(self) -> int:
-        return self._wire.get_write_buffer_size()
+        return self._socket_transport.get_write_buffer_size()
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
         match name:
@@ -151,4 +151,4 @@ class TlsTransport(asyncio.Protocol, asyncio.Transport):
                 return self._tls.getpeercert()
             case "cipher":
                 return self._tls.cipher()
-        return self._wire.get_extra_info(name, default)
+        return self._socket_transport.get_extra_info(name, default)

@@ -81,10 +81,10 @@ class _ChangeSets:
     def _current_plan(self) -> Plan:
         since = kept_since(time.time())
         if self._plan is None or self._plan.since != since:
-            self._plan = Plan(self._index, since, self._make_way)
+            self._plan = Plan(self._index, since, self._yield_to_calls)
         return self._plan
 
-    def _make_way(self) -> None:
+    def _yield_to_calls(self) -> None:
         """A thread that never rests makes each call wait several times for the interpreter."""
         if time.perf_counter() > self._rested + _WORK_SECONDS:
             time.sleep(_REST_SECONDS)

@@ -1,7 +1,6 @@
 """NENA's Geocode Conversion Service and MSAG Conversion Service, version 1 of each."""
 
 import json
-import re
 import time
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
@@ -24,12 +23,11 @@ from lost_server.server.i3.replies import (
     Refusal,
     one_member,
 )
-from lost_server.wire.document import xml_text
+from lost_server.wire.document import xml_from_json, xml_text
 from lost_server.wire.presence import Subject, read_presence, write_presence
 
 _MAX_BODY_BYTES = 65_536
 _PIDF = "application/pidf+xml"
-_DECLARATION = re.compile(r"\A\ufeff?\s*<\?xml[^>]*>")
 _PLACES = 7  # of a degree: about a centimetre
 _STATUSES: dict[str, int] = {
     Problem.NOT_FOUND: NO_ADDRESS_FOUND,
@@ -127,8 +125,7 @@ def _unquoted(body: bytes) -> bytes:
     if not text.startswith('"'):
         return body
     try:
-        value: str = json.loads(text, strict=False)
-        return _DECLARATION.sub("", value).encode()  # whatever encoding it had, it has no more
+        return xml_from_json(json.loads(text, strict=False))
     except ValueError as error:
         raise InputError(f"The body is not one JSON string: {error}.") from None
 

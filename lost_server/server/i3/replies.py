@@ -6,14 +6,23 @@ from importlib.metadata import version
 
 from aiohttp import web
 
+from lost_server.reports import messages
 from lost_server.wire.document import DECLARATION, escape
 
 UNSPECIFIED_ERROR, NO_ADDRESS_FOUND, UNKNOWN_SERVICE = 454, 468, 469
+
+HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
 
 _REASONS = {
     UNSPECIFIED_ERROR: "Unspecified Error",
     NO_ADDRESS_FOUND: "No Address Found",
     UNKNOWN_SERVICE: "Unknown MCS/GCS",
+    messages.NOT_OURS: "Unknown Service/Database",
+    messages.UNAUTHORIZED_REPORTER: "Unauthorized Reporter",
+    messages.UNAUTHORIZED_RESPONDER: "Unauthorized Responder",
+    messages.UNKNOWN_ID: "Unknown ReportId",
+    messages.ALREADY_RESOLVED: "Resolution already provided",
+    messages.NOT_RESOLVED: "Response not available yet",
 }
 _XML, _JSON = "application/xml", "application/json"
 _WEIGHT = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?)")
@@ -25,7 +34,7 @@ class Refusal(Exception):
     def __init__(self, status: int, message: str, location: str = "") -> None:
         super().__init__(message)
         self._status = status
-        self._headers = {"Location": location} if location else {}
+        self._headers = HEADERS | ({"Location": location} if location else {})
 
     def response(self) -> web.Response:
         body = f"{self}\n".encode(errors="replace")

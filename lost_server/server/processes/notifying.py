@@ -14,7 +14,7 @@ from lost_server.server.logs import log
 from lost_server.server.metrics import Counts
 from lost_server.server.reloading.reloader import Workers
 from lost_server.server.reloading.snapshot import Snapshot, Status
-from lost_server.server.sip.states import News
+from lost_server.server.sip.states import Update
 from lost_server.settings.document import Settings
 
 Sockets = tuple[socket.socket, socket.socket]  # TCP and UDP
@@ -77,7 +77,7 @@ class NotifyingWorkers:
             transports = "UDP, TCP and TLS" if snapshot.settings.server.tls else "UDP and TCP"
             port = sockets[0].getsockname()[1]
             log.info("Taking SIP subscriptions on port %d, by %s.", port, transports)
-        _warn_of_unheard_states(snapshot.settings)
+        _warn_of_unused_states(snapshot.settings)
 
     def prepare(self, snapshot: Snapshot) -> None:
         self._workers.prepare(snapshot)
@@ -92,7 +92,7 @@ class NotifyingWorkers:
         if self._restart_needed and not was_needed:
             log.warning("Restart the server to apply sip.port.")
         if not self._notifier:
-            _warn_of_unheard_states(self._prepared.settings)
+            _warn_of_unused_states(self._prepared.settings)
 
     def report(self, status: Status) -> None:
         if self._notifier:
@@ -114,7 +114,7 @@ class NotifyingWorkers:
                 self._notifier.stop()
 
 
-def _warn_of_unheard_states(settings: Settings) -> None:
+def _warn_of_unused_states(settings: Settings) -> None:
     if settings.sip.port is None:
         for name in ("element_state", "service_state", "security_posture"):
             if getattr(settings.i3, name):
@@ -126,7 +126,7 @@ class _Notifier:
 
     def __init__(self, sockets: Sockets, snapshot: Snapshot, counts: Counts, row: int) -> None:
         self._arguments = sockets, counts, row
-        self._news = News(snapshot)
+        self._update = Update(snapshot)
         self._changed = threading.Condition()
         self._ending = False
         self._process: multiprocessing.process.BaseProcess | None = None
@@ -135,7 +135,7 @@ class _Notifier:
 
     def tell(self, **changes: object) -> None:
         with self._changed:
-            self._news = self._news._replace(**changes)  # type: ignore[arg-type]
+            self._update = self._update._replace(**changes)  # type: ignore[arg-type]
             self._changed.notify()
 
     def stop(self) -> None:
@@ -173,12 +173,12 @@ class _Notifier:
             told, ending = None, False
             while process.is_alive() and not ending:
                 with self._changed:
-                    if self._news is told and not self._ending:
+                    if self._update is told and not self._ending:
                         self._changed.wait(_CHECK_SECONDS)
-                    news, ending = self._news, self._ending
-                if news is not told:
+                    update, ending = self._update, self._ending
+                if update is not told:
                     with suppress(OSError):  # it has died
-                        pipe.send(told := news)
+                        pipe.send(told := update)
         process.join()
         return process.exitcode
 

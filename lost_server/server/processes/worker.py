@@ -16,7 +16,7 @@ from lost_server.server.metrics import Counts, Metrics
 from lost_server.server.open_snapshot import OpenSnapshot
 from lost_server.server.reloading.snapshot import Snapshot, Status
 from lost_server.server.service import Service
-from lost_server.wire.document import thread_is_worn
+from lost_server.wire.document import parser_is_full
 
 DRAIN_SECONDS = 10.0
 CHECK_SECONDS = 0.1  # between two calls of `check`
@@ -99,7 +99,7 @@ class Worker:
 
     def _check_thread(self) -> None:
         self._unanswered_checks = 0
-        if thread_is_worn():
+        if parser_is_full():
             self._loop.stop()
         else:
             self._loop.call_later(0.25, self._check_thread)

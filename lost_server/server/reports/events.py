@@ -3,6 +3,7 @@
 import json
 
 from lost_server.reports.store import Event
+from lost_server.server.endpoints import host_and_port
 from lost_server.server.events.recorder import Recorder
 
 
@@ -12,7 +13,6 @@ def record(recorder: Recorder | None, event: Event, peer: object = None) -> None
         return
     members = {"type": event.type, "contents": event.contents}
     if isinstance(peer, tuple):
-        host, port = peer[:2]
-        members["ipAddressPort"] = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        members["ipAddressPort"] = host_and_port(*peer[:2])
     text = json.dumps(members, separators=(",", ":"))[1:-1]
     recorder.record("DiscrepancyReportLogEvent", event.time, event.direction, text)

@@ -18,8 +18,8 @@ _LONGEST_PAUSE = 4.0  # so that one slow replay does not turn the next report aw
 _REFUSAL_SECONDS = 1.0
 
 
-class Pace:
-    """For the event loop."""
+class RateLimit:
+    """A bounded queue of requests, with a pause after each in proportion to its cost."""
 
     def __init__(self) -> None:
         self._turn = asyncio.Lock()

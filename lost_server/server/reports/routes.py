@@ -15,28 +15,18 @@ from lost_server.reports.messages import Refused
 from lost_server.reports.store import Event, Full
 from lost_server.routing.router import Router
 from lost_server.server.background import BackgroundRouter
-from lost_server.server.i3.replies import versions
+from lost_server.server.i3.replies import HEADERS, Refusal, versions
 from lost_server.server.logs import Throttle, log
 from lost_server.server.reports import entry_points
-from lost_server.server.reports.entry_points import Call, Result
+from lost_server.server.reports.entry_points import Request, Result
 from lost_server.server.reports.events import record
-from lost_server.server.reports.pacing import Pace
+from lost_server.server.reports.pacing import RateLimit
 from lost_server.server.reports.sending import Sender
 from lost_server.server.service import Service
 
-_EntryPoint = Callable[[Router, Call], Result]
+_EntryPoint = Callable[[Router, Request], Result]
 
 _BASE = "/DiscrepancyReports"
-_HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
-_REASONS = {
-    messages.UNSPECIFIED_ERROR: "Unspecified Error",
-    messages.NOT_OURS: "Unknown Service/Database",
-    messages.UNAUTHORIZED_REPORTER: "Unauthorized Reporter",
-    messages.UNAUTHORIZED_RESPONDER: "Unauthorized Responder",
-    messages.UNKNOWN_ID: "Unknown ReportId",
-    messages.ALREADY_RESOLVED: "Resolution already provided",
-    messages.NOT_RESOLVED: "Response not available yet",
-}
 _REFUSED_BYTES = 16_384  # that are logged, so that junk cannot crowd out the events of calls
 # About what the event loop spends on a request, which the thread's clock does not see.
 _LOOP_SECONDS, _LOOP_SECONDS_A_BYTE = 0.0005, 1e-8
@@ -67,14 +57,14 @@ class _Handlers:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._background = BackgroundRouter(service.current_router, lambda router: router)
-        self._pace = Pace()
+        self._limit = RateLimit()
         self._throttle = Throttle()
 
     async def versions(self, request: web.Request) -> web.Response:
         if self._service.serving.settings.i3.reports is None:
             return _refusal(_off())
         response = await versions(request)
-        response.headers.update(_HEADERS)
+        response.headers.update(HEADERS)
         return response
 
     async def handle(self, entry_point: _EntryPoint, request: web.Request) -> web.Response:
@@ -83,11 +73,13 @@ class _Handlers:
         if settings.i3.reports is None:
             return _refusal(_off())
         peer, body = request.get_extra_info("peername"), b""
-        certified = _certified(request)
+        certificate_names = _certificate_names(request)
         try:
-            async with self._pace.place(settings.server.max_connections):
+            async with self._limit.place(settings.server.max_connections):
                 body = await _read(request)
-                result = await self._run(entry_point, Call(body, request.query, certified))
+                result = await self._run(
+                    entry_point, Request(body, request.query, certificate_names)
+                )
         except Refused as error:
             if body:
                 is_report = entry_point is entry_points.post_report
@@ -97,13 +89,13 @@ class _Handlers:
         if result.received:
             self._record(Event(arrived, "incoming", result.received, _text(body)), peer)
         if result.reply is None:
-            return web.Response(status=result.status, headers=_HEADERS)
+            return web.Response(status=result.status, headers=HEADERS)
         text = json.dumps(result.reply)
         self._record(Event(time.time(), "outgoing", result.sent, text), peer)
-        return web.json_response(text=text, status=result.status, headers=_HEADERS)
+        return web.json_response(text=text, status=result.status, headers=HEADERS)
 
-    async def _run(self, entry_point: _EntryPoint, call: Call) -> Result:
-        spent = _LOOP_SECONDS + _LOOP_SECONDS_A_BYTE * len(call.body)
+    async def _run(self, entry_point: _EntryPoint, request: Request) -> Result:
+        spent = _LOOP_SECONDS + _LOOP_SECONDS_A_BYTE * len(request.body)
 
         def timed(router: Router) -> Result:
             nonlocal spent
@@ -111,11 +103,11 @@ class _Handlers:
                 raise _off()
             started = time.thread_time()
             try:
-                return entry_point(router, call)
+                return entry_point(router, request)
             finally:
                 spent += time.thread_time() - started
 
-        async with self._pace.turn():
+        async with self._limit.turn():
             try:
                 return await self._background.run(timed)
             except Full as error:
@@ -128,7 +120,7 @@ class _Handlers:
                 message = "The store of reports cannot be used now. The server's log says why."
                 raise Refused(message) from None
             finally:
-                self._pace.spend(spent)
+                self._limit.spend(spent)
 
     def _record(self, event: Event, peer: object) -> None:
         record(self._service.serving.recorder, event, peer)
@@ -143,7 +135,7 @@ async def _read(request: web.Request) -> bytes:
         raise Refused("The message is broken or cut short.") from None
 
 
-def _certified(request: web.Request) -> tuple[str, ...] | None:
+def _certificate_names(request: web.Request) -> tuple[str, ...] | None:
     if not (certificate := request.get_extra_info("peercert")):
         return None
     return tuple(name for kind, name in certificate.get("subjectAltName", ()) if kind == "DNS")
@@ -158,9 +150,4 @@ def _off() -> Refused:
 
 
 def _refusal(error: Refused) -> web.Response:
-    return web.Response(
-        status=error.status,
-        reason=_REASONS.get(error.status),
-        text=f"{error}\n".encode(errors="replace").decode(),
-        headers=_HEADERS,
-    )
+    return Refusal(error.status, str(error)).response()

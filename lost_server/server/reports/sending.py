@@ -1,17 +1,14 @@
 """The leading worker delivers what waits in the store, and logs what commands have exchanged."""
 
 import asyncio
-import ssl
 import time
 from pathlib import Path
 
 from lost_server.model.errors import InputError
 from lost_server.reports.delivery import deliver
 from lost_server.reports.store import DELIVERED, FAILED, SENT, Report, Store
-from lost_server.server.http.tls import contexts
 from lost_server.server.logs import log
 from lost_server.server.open_snapshot import OpenSnapshot
-from lost_server.server.reloading.snapshot import Snapshot
 from lost_server.server.reports.events import record
 from lost_server.server.service import Service
 
@@ -23,7 +20,6 @@ class Sender:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._created: Path | None = None
-        self._tls: tuple[Snapshot, ssl.SSLContext] | None = None
         self._attempts: set[asyncio.Task[None]] = set()
         self._problem = ""
 
@@ -35,7 +31,7 @@ class Sender:
                     await self._poll(self._service.serving)
                     self._problem = ""
                 except Exception as error:
-                    self._complain(error)
+                    self._log_failure(error)
                 await asyncio.sleep(_POLL_SECONDS)
         finally:
             for attempt in self._attempts:
@@ -53,23 +49,15 @@ class Sender:
             record(self._service.serving.recorder, event)
         if room := _AT_ONCE - len(self._attempts):
             for report in await asyncio.to_thread(store.claim, time.time(), room):
-                tls = await self._context(serving.snapshot)
-                attempt = asyncio.create_task(self._attempt(serving, tls, store, report))
+                attempt = asyncio.create_task(self._attempt(serving, store, report))
                 self._attempts.add(attempt)
                 attempt.add_done_callback(self._attempts.discard)
 
-    async def _context(self, snapshot: Snapshot) -> ssl.SSLContext:
-        if self._tls is None or self._tls[0] is not snapshot:
-            self._tls = snapshot, (await asyncio.to_thread(contexts, snapshot))[1]
-        return self._tls[1]
-
-    async def _attempt(
-        self, serving: OpenSnapshot, tls: ssl.SSLContext, store: Store, report: Report
-    ) -> None:
+    async def _attempt(self, serving: OpenSnapshot, store: Store, report: Report) -> None:
         try:
-            after = await deliver(serving.settings, tls, store, report)
+            after = await deliver(serving.settings, serving.client_tls, store, report)
         except Exception as error:
-            self._complain(error)
+            self._log_failure(error)
             return
         if after.delivery == FAILED or (after.delivery != DELIVERED and after.attempts == 1):
             log.warning(
@@ -80,7 +68,7 @@ class Sender:
                 "is given up" if after.delivery == FAILED else "will be tried again",
             )
 
-    def _complain(self, error: Exception) -> None:
+    def _log_failure(self, error: Exception) -> None:
         """Once, and not every second."""
         if repr(error) == self._problem:
             return

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import sipmessage
 from sipmessage.message import Headers
 
+from lost_server.server.endpoints import host_and_port
+
 MAX_HEAD_BYTES = 16_384
 MAX_BODY_BYTES = 32_768
 _MAX_LINES = 128
@@ -288,7 +290,3 @@ def warning(agent: str, text: str) -> tuple[str, str]:
     """The header that tells a person why (RFC 3261 section 20.43)."""
     plain = re.sub(r'[^ -~]|["\\]', "?", text)
     return "Warning", f'399 {agent} "{plain}"'
-
-
-def host_and_port(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -17,13 +17,13 @@ from lost_server.server.metrics import Counts, Metrics
 from lost_server.server.reloading.snapshot import Snapshot
 from lost_server.server.sip.gaps import Gaps
 from lost_server.server.sip.notifier import Notifier
-from lost_server.server.sip.states import GAP_OVERLAP, Condition, News, Overload, Topic
+from lost_server.server.sip.states import GAP_OVERLAP, Condition, Overload, Topic, Update
 from lost_server.server.sip.transport import Transports
 
 _NICENESS = 10
-_LOOK_SECONDS = 0.25  # between two looks at the workers' counts
+_POLL_SECONDS = 0.25  # between two looks at the workers' counts
 _GATHER_SECONDS = 0.05  # a reload tells its snapshot and then its status, which are one change
-_FAREWELL_SECONDS = 1.0  # for subscribers to hear GoingDown, and again for Down
+_LAST_NOTIFY_SECONDS = 1.0  # for subscribers to hear GoingDown, and again for Down
 
 
 def run(pipe: Connection, tcp: socket.socket, udp: socket.socket, counts: Counts, row: int) -> None:
@@ -33,12 +33,12 @@ def run(pipe: Connection, tcp: socket.socket, udp: socket.socket, counts: Counts
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     _lower_priority()
     try:
-        news: News = pipe.recv()
+        update: Update = pipe.recv()
     except (EOFError, OSError):
         return
 
     async def serve() -> None:
-        await _Process(Transports(tcp, udp), news, counts, row).serve(pipe)
+        await _Process(Transports(tcp, udp), update, counts, row).serve(pipe)
 
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(serve())
@@ -59,20 +59,20 @@ def _lower_priority() -> None:
 
 
 class _Process:
-    def __init__(self, transports: Transports, news: News, counts: Counts, row: int) -> None:
-        self._transports, self._news, self._counts = transports, news, counts
+    def __init__(self, transports: Transports, update: Update, counts: Counts, row: int) -> None:
+        self._transports, self._update, self._counts = transports, update, counts
         self._loop = asyncio.get_running_loop()
         metrics = Metrics(counts, row)
         metrics.set_subscriptions(0)  # those of a notifier that died
         self._log = EventLog(metrics, announces=False)
         self._notifier = notifier = Notifier(
-            self._loop, transports, metrics, news.snapshot.settings
+            self._loop, transports, metrics, update.snapshot.settings
         )
         transports.notifier = notifier
         self._gaps = Gaps(lambda documents: notifier.publish(Topic(GAP_OVERLAP), documents))
         self._overload = Overload(counts.overloads())
         self._applied: tuple[Snapshot | None, Condition] = None, Condition()
-        self._heard = asyncio.Event()
+        self._updated = asyncio.Event()
         self._is_stopped = False
 
     async def serve(self, pipe: Connection) -> None:
@@ -82,27 +82,29 @@ class _Process:
         threading.Thread(target=self._listen, args=(pipe,), daemon=True).start()
         while not self._is_stopped:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._heard.wait(), _LOOK_SECONDS)
+                await asyncio.wait_for(self._updated.wait(), _POLL_SECONDS)
                 await asyncio.sleep(_GATHER_SECONDS)
-            self._heard.clear()
+            self._updated.clear()
             self._apply()
         self._apply()
         searching.cancel()
-        await self._farewell()
-        self._notifier.update(self._news.snapshot.settings, Condition(stopping=True, stopped=True))
+        await self._wait_for_subscribers()
+        self._notifier.update(
+            self._update.snapshot.settings, Condition(stopping=True, stopped=True)
+        )
         self._notifier.terminate_all()
-        await self._farewell()
+        await self._wait_for_subscribers()
         self._log.close()
 
     def _listen(self, pipe: Connection) -> None:
         with suppress(EOFError, OSError):
             while True:
-                self._news = pipe.recv()
-                self._loop.call_soon_threadsafe(self._heard.set)
+                self._update = pipe.recv()
+                self._loop.call_soon_threadsafe(self._updated.set)
         self._is_stopped = True
 
     def _apply(self) -> None:
-        snapshot, problem, stopping, is_damaged = self._news
+        snapshot, problem, stopping, is_damaged = self._update
         limits = self._overload.limits(self._counts.overloads(), self._loop.time())
         condition = Condition(problem, limits, stopping or self._is_stopped, is_damaged=is_damaged)
         if snapshot is not self._applied[0]:
@@ -116,7 +118,7 @@ class _Process:
         settings, transports, events = snapshot.settings, self._transports, self._notifier.events
         configure_logging(settings.log.format)
         transports.settings = settings.server
-        transports.serving_tls, transports.asking_tls = contexts(snapshot)
+        transports.server_tls, transports.client_tls = contexts(snapshot)
         events.name = settings.server.name
         try:
             events.recorder = self._log.recorder_for(snapshot)
@@ -125,7 +127,7 @@ class _Process:
         self._log.take(snapshot, events.recorder)
         self._gaps.follow(snapshot.index_path, settings.routing.gap_area)
 
-    async def _farewell(self) -> None:
-        deadline = self._loop.time() + _FAREWELL_SECONDS
+    async def _wait_for_subscribers(self) -> None:
+        deadline = self._loop.time() + _LAST_NOTIFY_SECONDS
         while not self._notifier.is_idle and self._loop.time() < deadline:
             await asyncio.sleep(0.02)

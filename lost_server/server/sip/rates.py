@@ -23,7 +23,7 @@ def read_rates(parameters: Mapping[str, str]) -> Rates:
     return {name: float(text) for name, text in given.items()}
 
 
-class Pace:
+class RateControl:
     def __init__(self) -> None:
         self._rates: Rates = {}
         self._fastest = math.inf

@@ -20,10 +20,10 @@ SERVICES = {"both": (ECRF, LVF), "ecrf": (ECRF,), "lvf": (LVF,)}  # by role, the
 
 _OVERLOAD_SECONDS = 10  # after the last refusal, so that the state does not flap
 _REASON_LENGTH = 300  # so that a NOTIFY fits in a datagram
-_CHOSEN = "Set by the operator."
+_SET_BY_OPERATOR = "Set by the operator."
 
 
-class News(NamedTuple):
+class Update(NamedTuple):
     """What the supervisor tells the notifier."""
 
     snapshot: Snapshot
@@ -64,27 +64,30 @@ class Overload:
 
 def state_documents(settings: Settings, condition: Condition) -> dict[Topic, dict[str, Any]]:
     name, chosen = settings.server.name, settings.i3
-    state, _, reason = _known(condition)
+    state, _, reason = _states_in(condition)
     if chosen.element_state:
-        state, reason = chosen.element_state, _CHOSEN
+        state, reason = chosen.element_state, _SET_BY_OPERATOR
     element = {"elementId": name, "state": state} | ({"reason": reason} if reason else {})
     documents: dict[Topic, dict[str, Any]] = {Topic(ELEMENT_STATE): element}
     for service in SERVICES[settings.server.role]:
         # Calls go before validations, so a flood of those does not touch the ECRF.
         limits = condition.limits - {"validations"} if service == ECRF else condition.limits
-        _, state, reason = _known(condition._replace(limits=limits))
+        _, state, reason = _states_in(condition._replace(limits=limits))
         if chosen.service_state:
-            state, reason = chosen.service_state, _CHOSEN
+            state, reason = chosen.service_state, _SET_BY_OPERATOR
         documents[Topic(SERVICE_STATE, service)] = document = {
             "service": {"name": service, "domain": name, "serviceId": name},
             "serviceState": {"state": state, "reason": reason},
         }
         if chosen.security_posture:
-            document["securityPosture"] = {"posture": chosen.security_posture, "reason": _CHOSEN}
+            document["securityPosture"] = {
+                "posture": chosen.security_posture,
+                "reason": _SET_BY_OPERATOR,
+            }
     return documents
 
 
-def _known(condition: Condition) -> tuple[str, str, str]:
+def _states_in(condition: Condition) -> tuple[str, str, str]:
     """The state of the element, that of its service, and the reason."""
     if condition.stopped:
         return "Down", "Down", "The server has stopped."

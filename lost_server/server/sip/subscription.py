@@ -20,7 +20,7 @@ from lost_server.server.sip.messages import (
     read_uri,
     write_message,
 )
-from lost_server.server.sip.rates import Pace, Rates, read_rates
+from lost_server.server.sip.rates import RateControl, Rates, read_rates
 from lost_server.server.sip.requests import WATCHERS, Subscribe, media_type
 from lost_server.server.sip.states import Topic
 from lost_server.server.sip.watchers import WATCHERS_RATE, watcher_info
@@ -81,7 +81,7 @@ class Subscription:
             ("To", request.get("From")),
             ("Call-ID", asked.call_id),
         ]
-        self._pace = Pace()
+        self._rate_control = RateControl()
         self._ends = 0.0
         self._sequence = 0
         self._told: dict[str, int] = {}  # the sequence number with which each document last went
@@ -161,13 +161,13 @@ class Subscription:
         now, limit = self._owner.clock.time(), self._owner.sip.max_rate
         if self.topic.package.endswith(WATCHERS):
             limit = min(limit, WATCHERS_RATE)
-        self._pace.agree(rates, limit, self._ends - now, now)
+        self._rate_control.agree(rates, limit, self._ends - now, now)
 
     def _schedule(self) -> None:
         if self._unanswered or self.reason:
             return
         is_change = self._is_behind
-        due = self._pace.earliest if is_change else self._pace.latest
+        due = self._rate_control.earliest if is_change else self._rate_control.latest
         if due < self._ends:
             self._at("next", due, lambda: self._notify(is_needed=not is_change))
         else:
@@ -184,7 +184,7 @@ class Subscription:
         document = min(told, key=told.__getitem__)
         told[document] = self._sequence = self._sequence + 1
         now = self._owner.clock.time()
-        self._pace.note_sent(now)
+        self._rate_control.note_sent(now)
         self._cancel("next", "again")
         self._unanswered = f"z9hG4bK{secrets.token_hex(8)}"
         self._at("timeout", now + TRANSACTION_SECONDS, lambda: self.drop("it does not answer"))
@@ -241,7 +241,7 @@ class Subscription:
             ("CSeq", f"{self._sequence} NOTIFY"),
             self.contact(),
             ("Event", self.asked.event),
-            ("Subscription-State", f"{state}{self._pace}"),
+            ("Subscription-State", f"{state}{self._rate_control}"),
             *([("Content-Type", media_type(self.topic.package))] if body else []),
         ]
         return write_message(f"NOTIFY {uri} SIP/2.0", fields, body.encode())

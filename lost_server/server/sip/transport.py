@@ -11,8 +11,9 @@ from ipaddress import IPv6Address, ip_address
 from time import monotonic
 from typing import Any, cast
 
+from lost_server.server.endpoints import host_and_port
 from lost_server.server.logs import Throttle, log
-from lost_server.server.sip.messages import Peer, Stream, host_and_port, read_datagram
+from lost_server.server.sip.messages import Peer, Stream, read_datagram
 from lost_server.server.sip.notifier import Notifier
 from lost_server.server.sip.subscription import Failed
 from lost_server.settings.server import ServerSettings
@@ -28,8 +29,8 @@ class Transports(asyncio.DatagramProtocol):
 
     notifier: Notifier
     settings: ServerSettings
-    serving_tls: ssl.SSLContext | None
-    asking_tls: ssl.SSLContext
+    server_tls: ssl.SSLContext | None
+    client_tls: ssl.SSLContext
 
     def __init__(self, tcp: socket.socket, udp: socket.socket) -> None:
         self._tcp, self._udp = tcp, udp
@@ -67,7 +68,9 @@ class Transports(asyncio.DatagramProtocol):
         if connection := self.connections.get(peer):
             return host_and_port(connection.own_host, self._port)
         is_any = ip_address(self._host).is_unspecified
-        return host_and_port(_facing(peer.address) if is_any else self._host, self._port)
+        return host_and_port(
+            _own_address_towards(peer.address) if is_any else self._host, self._port
+        )
 
     def dial(self, peer: Peer, name: str, data: bytes, failed: Failed) -> None:
         if peer not in self._dialling:
@@ -86,7 +89,7 @@ class Transports(asyncio.DatagramProtocol):
                     peer.address,
                     peer.port,
                     local_addr=None if is_any else (self._host, 0),
-                    ssl=self.asking_tls if is_tls else None,
+                    ssl=self.client_tls if is_tls else None,
                     server_hostname=name if is_tls else None,
                 )
         except (OSError, ValueError) as error:  # the latter for a name that TLS cannot carry
@@ -141,11 +144,11 @@ class Transports(asyncio.DatagramProtocol):
         try:
             address, port = client.getpeername()[:2]
             is_tls = client.recv(1, socket.MSG_PEEK) == _TLS_HANDSHAKE
-            if is_tls and self.serving_tls is None:
+            if is_tls and self.server_tls is None:
                 self._warn("A SIP client tried TLS, which needs [server.tls] in lost.toml.")
                 client.close()
                 return
-            tls = self.serving_tls if is_tls else None
+            tls = self.server_tls if is_tls else None
             certified = tls is not None and tls.verify_mode == ssl.CERT_REQUIRED
             peer = Peer("TLS" if tls else "TCP", _plain(address), port, certified)
             await self._loop.connect_accepted_socket(
@@ -188,7 +191,7 @@ class _Connection(asyncio.Protocol):
         self.since = monotonic()  # its latest message began or ended
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._wire = cast(asyncio.Transport, transport)
+        self._transport = cast(asyncio.Transport, transport)
         self.own_host = _plain(transport.get_extra_info("sockname")[0])
         with suppress(OSError):  # a subscription may be silent for longer than a firewall waits
             transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -204,7 +207,7 @@ class _Connection(asyncio.Protocol):
             else:
                 self._transports.notifier.receive(message, self._peer)
         if self.stream.is_broken:
-            self._wire.close()
+            self._transport.close()
 
     def connection_lost(self, error: Exception | None) -> None:
         if self._transports.connections.get(self._peer) is self:
@@ -213,13 +216,13 @@ class _Connection(asyncio.Protocol):
             asyncio.get_running_loop().call_soon(closed, self._peer)
 
     def write(self, data: bytes) -> None:
-        if self._wire.get_write_buffer_size() > _MAX_UNSENT_BYTES:
+        if self._transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
             self.abort()
-        elif not self._wire.is_closing():
-            self._wire.write(data)
+        elif not self._transport.is_closing():
+            self._transport.write(data)
 
     def abort(self) -> None:
-        self._wire.abort()
+        self._transport.abort()
         self.connection_lost(None)
 
 
@@ -229,7 +232,7 @@ def _plain(address: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _facing(address: str) -> str:
+def _own_address_towards(address: str) -> str:
     """Which of this machine's addresses leads there. Nothing is sent."""
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     with socket.socket(family, socket.SOCK_DGRAM) as probe, suppress(OSError):

@@ -10,7 +10,7 @@ from lost_server.model.errors import InputError
 from lost_server.server.sync.own_coverage import PROFILES
 from lost_server.server.sync.peers import file_stamp
 from lost_server.server.sync.signatures import Signer
-from lost_server.server.sync.store import Own, open_store
+from lost_server.server.sync.store import OwnMapping, open_store
 from lost_server.settings.document import Settings
 from lost_server.wire.coverage import write_coverage
 from lost_server.wire.sync import MAX_BYTES, Fingerprint, write_mapping
@@ -61,9 +61,14 @@ class Announcer:
 
 
 def _signed(
-    profile: str, content: str, old: Own | None, settings: Settings, signer: Signer, now: float
-) -> Own:
-    """The old version if it says the same, so that a restart is no news."""
+    profile: str,
+    content: str,
+    old: OwnMapping | None,
+    settings: Settings,
+    signer: Signer,
+    now: float,
+) -> OwnMapping:
+    """The old version if it says the same, so that a restart makes no new version."""
     name = settings.server.name.lower()
     digest = hashlib.sha256(signer.identity + f"{name} {content}".encode()).hexdigest()
     if old and old.digest == digest:
@@ -74,4 +79,4 @@ def _signed(
     )
     is_silent = not content and not (old and old.document)
     document = b"" if is_silent else signer.sign(write_mapping(fingerprint, content))
-    return Own(fingerprint, not content, digest, document)
+    return OwnMapping(fingerprint, not content, digest, document)

@@ -20,7 +20,7 @@ from lost_server.wire.coverage import read_coverage
 from lost_server.wire.sync import Fingerprint
 
 
-class _Share(NamedTuple):
+class _PeerPart(NamedTuple):
     """One peer's part of the file."""
 
     basis: object
@@ -32,7 +32,7 @@ class _Share(NamedTuple):
 class CoverageFile:
     def __init__(self, peers: Peers) -> None:
         self._peers = peers
-        self._shares: dict[str, _Share] = {}
+        self._parts: dict[str, _PeerPart] = {}
         self._written: object = None
         self._overlaps: list[str] = []
 
@@ -43,18 +43,18 @@ class CoverageFile:
         path = coverage_file(folder)
         with open_store(folder) as store:
             held = store.held()
-        shares = {peer.name: self._share(peer, held, folder) for peer in settings.sync.peer}
-        self._shares, bases = shares, [share.basis for share in shares.values()]
+        parts = {peer.name: self._part(peer, held, folder) for peer in settings.sync.peer}
+        self._parts, bases = parts, [part.basis for part in parts.values()]
         if self._written != (path, file_stamp(path), bases):
-            _replace(path, coverage_text([f for share in shares.values() for f in share.features]))
+            _replace(path, coverage_text([f for part in parts.values() for f in part.features]))
             self._written = path, file_stamp(path), bases
-            self._overlaps = _overlaps(shares, settings.routing.gap_area)
-        return [*(text for share in shares.values() for text in share.problems), *self._overlaps]
+            self._overlaps = _overlaps(parts, settings.routing.gap_area)
+        return [*(text for part in parts.values() for text in part.problems), *self._overlaps]
 
-    def _share(self, peer: PeerSettings, held: list[Fingerprint], folder: Path) -> _Share:
+    def _part(self, peer: PeerSettings, held: list[Fingerprint], folder: Path) -> _PeerPart:
         own = [mapping for mapping in held if mapping.source == peer.name.lower()]
         basis = peer, own, file_stamp(peer.area.file), file_stamp(peer.certificate)
-        if (old := self._shares.get(peer.name)) and old.basis == basis:
+        if (old := self._parts.get(peer.name)) and old.basis == basis:
             return old
         problems = []
         try:
@@ -65,7 +65,7 @@ class CoverageFile:
             area = self._peers.area(peer)
         except InputError as error:
             problems.append(f"{error} Until then {peer.name} keeps the coverage that it has.")
-            return _Share(basis, _as_written(coverage_file(folder), peer.name), None, problems)
+            return _PeerPart(basis, _as_written(coverage_file(folder), peer.name), None, problems)
         with open_store(folder) as store:
             documents = [store.signed(each) for each in store.held() if each in own]
         mappings = [list(map(area.grant, read_coverage(document))) for document in documents]
@@ -77,7 +77,7 @@ class CoverageFile:
                 f"{'; '.join(left_out[:5])}{more}."
             )
         ground = shapely.union_all([mapping[-1].ground for mapping in mappings])
-        return _Share(basis, _features(peer.name, periods), ground, problems)
+        return _PeerPart(basis, _features(peer.name, periods), ground, problems)
 
 
 def _features(server: str, periods: list[Granted]) -> list[str]:
@@ -103,8 +103,8 @@ def _as_written(path: Path, server: str) -> list[str]:
     return []
 
 
-def _overlaps(shares: dict[str, _Share], least: float) -> list[str]:
-    names, grounds = list(shares), [share.ground for share in shares.values()]
+def _overlaps(parts: dict[str, _PeerPart], least: float) -> list[str]:
+    names, grounds = list(parts), [part.ground for part in parts.values()]
     pairs = shapely.STRtree(grounds).query(grounds).T.tolist() if grounds[1:] else []
     return [
         f"{names[a]} and {names[b]} both claim {area:,.0f} m², which goes to the smaller of them."

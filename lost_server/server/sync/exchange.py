@@ -44,7 +44,7 @@ def answer(body: bytes, client: bytes | None, settings: Settings, peers: Peers) 
     except LostError as error:
         return Outcome([], [], write_errors(name, [error]))
     except InputError as error:
-        return Outcome([], [str(error)], write_errors(name, [_our_fault()]))
+        return Outcome([], [str(error)], write_errors(name, [_internal_error()]))
     if errors or not_deleted:
         return Outcome(changes, problems, write_errors(name, errors, not_deleted))
     return Outcome(changes, problems, write_message("pushMappingsResponse"))
@@ -83,15 +83,15 @@ def _newer(held: Iterable[Fingerprint], store: Store, sync: SyncSettings) -> lis
     """A server that signs speaks for all below it. A forest guide passes on what it was given."""
     versions = {each[:2]: each.updated for each in held}
 
-    def is_news(mapping: Fingerprint) -> bool:
+    def is_newer(mapping: Fingerprint) -> bool:
         return mapping[:2] not in versions or versions[mapping[:2]] < mapping.updated
 
     if not sync.certificate:
         names = {peer.name.lower() for peer in sync.peer}
-        return [store.document(m) for m in store.held() if m.source in names and is_news(m)]
+        return [store.document(m) for m in store.held() if m.source in names and is_newer(m)]
     if not (own := store.own().values()):  # an empty answer would say that we cover nothing
         raise LostError(Problem.INTERNAL_ERROR, "This server has not yet signed its coverage.")
-    return [each.document for each in own if not each.is_deleted and is_news(each.fingerprint)]
+    return [each.document for each in own if not each.is_deleted and is_newer(each.fingerprint)]
 
 
 def _judge(
@@ -113,7 +113,7 @@ def _judge(
             errors.append(LostError(error.name, message))
             problems.append(message)
         except InputError as error:
-            errors.append(_our_fault())
+            errors.append(_internal_error())
             problems.append(str(error))
     return accepted, errors, problems
 
@@ -145,6 +145,6 @@ def _named(mapping: Fingerprint) -> str:
     return f"the mapping {quoted(mapping.source_id)} of {mapping.source}"
 
 
-def _our_fault() -> LostError:
+def _internal_error() -> LostError:
     message = "This server cannot use a file that [sync] names. Its log says which."
     return LostError(Problem.INTERNAL_ERROR, message)

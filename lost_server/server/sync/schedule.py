@@ -1,7 +1,6 @@
 """What only the leading worker does: push, pull, and keep the coverage file current."""
 
 import asyncio
-import ssl
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -9,9 +8,7 @@ from functools import partial
 
 from lost_server.client.http import parse_url
 from lost_server.model.errors import InputError, LostError
-from lost_server.server.http.tls import contexts
 from lost_server.server.logs import log
-from lost_server.server.reloading.snapshot import Snapshot
 from lost_server.server.sync.announcer import Announcer
 from lost_server.server.sync.coverage_file import CoverageFile
 from lost_server.server.sync.exchange import take_pulled
@@ -21,15 +18,15 @@ from lost_server.server.sync.transport import post
 from lost_server.settings.sync import SyncSettings
 from lost_server.wire.sync import Fingerprint, read_reply, write_get, write_message
 
-_PULLS_TO_A_WHOLE_ONE = 12
+_FULL_PULL_EVERY = 12  # pulls; only one that asks for everything shows what was deleted
 _FIRST_RETRY_SECONDS = 1.0
 
 _Problems = list[str]
 
 
 @dataclass
-class _Chore:
-    """Something that is done again and again."""
+class _Job:
+    """A pull, a push or another task that is repeated."""
 
     basis: object  # it is due at once when this changes
     due: float = 0.0
@@ -44,14 +41,13 @@ class Schedule:
         self._node = node
         self._announcer = Announcer()
         self._file = CoverageFile(node.peers)
-        self._chores: dict[tuple[str, str], _Chore] = {}
+        self._jobs: dict[tuple[str, str], _Job] = {}
         self._own: list[Fingerprint] = []
-        self._tls: tuple[Snapshot, ssl.SSLContext] | None = None
 
     def tick(self) -> None:
         """Starts whatever is due. No peer waits for another."""
         sync = self._node.service.serving.settings.sync
-        wanted: dict[tuple[str, str], tuple[Callable[[_Chore], Awaitable[_Problems]], object]] = {}
+        wanted: dict[tuple[str, str], tuple[Callable[[_Job], Awaitable[_Problems]], object]] = {}
         if sync.peer:
             wanted["Keeping the peers' coverage", ""] = self._write_coverage, None
         if sync.certificate:
@@ -60,60 +56,64 @@ class Schedule:
             wanted["Pulling from", url] = partial(self._pull, url, sync), sync
         for url in sync.push if self._own else ():
             wanted["Pushing to", url] = partial(self._push, url, sync), self._own
-        for key in self._chores.keys() - wanted.keys():
-            if task := self._chores.pop(key).task:
+        for key in self._jobs.keys() - wanted.keys():
+            if task := self._jobs.pop(key).task:
                 task.cancel()
         for key, (work, basis) in wanted.items():
-            chore = self._chores.setdefault(key, _Chore(basis))
-            if chore.task and not chore.task.done():
+            job = self._jobs.setdefault(key, _Job(basis))
+            if job.task and not job.task.done():
                 continue
-            if chore.basis != basis:
-                chore = self._chores[key] = _Chore(basis, problems=chore.problems)
-            if time.monotonic() >= chore.due:
+            if job.basis != basis:
+                job = self._jobs[key] = _Job(basis, problems=job.problems)
+            if time.monotonic() >= job.due:
                 interval = sync.interval if key[1] else 0
-                chore.task = asyncio.create_task(self._do(key, chore, work, interval))
+                job.task = asyncio.create_task(self._do(key, job, work, interval))
 
     def stop(self) -> None:
-        for chore in self._chores.values():
-            if chore.task:
-                chore.task.cancel()
+        for job in self._jobs.values():
+            if job.task:
+                job.task.cancel()
 
     async def _do(
         self,
         key: tuple[str, str],
-        chore: _Chore,
-        work: Callable[[_Chore], Awaitable[_Problems]],
+        job: _Job,
+        work: Callable[[_Job], Awaitable[_Problems]],
         interval: float,
     ) -> None:
         """A problem is logged when it begins, and not at every try."""
         title, trace = " ".join(filter(None, (key[0], _shown(key[1])))), None
         try:
-            problems = await work(chore)
-            chore.retry = _FIRST_RETRY_SECONDS
+            problems = await work(job)
+            job.retry = _FIRST_RETRY_SECONDS
         except Exception as error:
             trace = None if isinstance(error, LostError | InputError) else error
             problems = [f"It failed with {type(error).__name__}." if trace else str(error)]
-            interval, chore.retry = min(chore.retry, interval or 30), min(2 * chore.retry, 60)
-        chore.due = time.monotonic() + interval
+            interval, job.retry = min(job.retry, interval or 30), min(2 * job.retry, 60)
+        job.due = time.monotonic() + interval
         for problem in problems:
-            if problem not in chore.problems:
+            if problem not in job.problems:
                 log.warning("LoST-Sync: %s: %s", title, problem, exc_info=trace)
-        if chore.problems and not problems:
+        if job.problems and not problems:
             log.info("LoST-Sync: %s: All is well again.", title)
-        chore.problems = tuple(problems)
+        job.problems = tuple(problems)
 
-    async def _write_coverage(self, chore: _Chore) -> _Problems:
+    async def _write_coverage(self, job: _Job) -> _Problems:
         settings = self._node.service.serving.settings
         return await self._node.run(partial(self._file.refresh, settings))
 
-    async def _announce(self, chore: _Chore) -> _Problems:
+    async def _announce(self, job: _Job) -> _Problems:
+        if self._node.service.status.is_damaged:  # or we might sign ground that is not ours
+            return []
         serving = self._node.service.serving
-        job = partial(self._announcer.refresh, serving.index.path, serving.settings, time.time())
-        self._own = await self._node.run(job)
+        refresh = partial(
+            self._announcer.refresh, serving.index.path, serving.settings, time.time()
+        )
+        self._own = await self._node.run(refresh)
         return []
 
-    async def _pull(self, url: str, sync: SyncSettings, chore: _Chore) -> _Problems:
-        is_whole = chore.rounds % _PULLS_TO_A_WHOLE_ONE == 0
+    async def _pull(self, url: str, sync: SyncSettings, job: _Job) -> _Problems:
+        is_whole = job.rounds % _FULL_PULL_EVERY == 0
         names = {peer.name.lower() for peer in sync.peer if peer.url == url}
 
         def request() -> bytes:
@@ -123,13 +123,13 @@ class Schedule:
 
         whole_at = time.time() if is_whole else None
         reply = await self._post(url, await self._node.run(request))
-        job = partial(take_pulled, reply, url, whole_at, sync, self._node.peers)
-        outcome = await self._node.run(job)
+        take = partial(take_pulled, reply, url, whole_at, sync, self._node.peers)
+        outcome = await self._node.run(take)
         self._node.record(outcome.changes)
-        chore.rounds += not outcome.problems
+        job.rounds += not outcome.problems
         return outcome.problems
 
-    async def _push(self, url: str, sync: SyncSettings, chore: _Chore) -> _Problems:
+    async def _push(self, url: str, sync: SyncSettings, job: _Job) -> _Problems:
         """Again at every interval, since a parent that does not pull may have lost its store."""
 
         def documents() -> list[bytes]:
@@ -141,20 +141,13 @@ class Schedule:
             return [] if sync.peer else ["The data has no PSAP boundary or address to announce."]
         reply = await self._post(url, write_message("pushMappings", mappings))
         await self._node.run(partial(read_reply, reply, "pushMappingsResponse"))
-        if not chore.rounds:
+        if not job.rounds:
             self._node.record([f"Pushed our coverage to {_shown(url)}."])
-        chore.rounds += 1
+        job.rounds += 1
         return []
 
     async def _post(self, url: str, body: bytes) -> bytes:
-        snapshot = self._node.service.serving.snapshot
-
-        def context() -> ssl.SSLContext:
-            if self._tls is None or self._tls[0] is not snapshot:
-                self._tls = snapshot, contexts(snapshot)[1]
-            return self._tls[1]
-
-        return await post(url, body, await self._node.run(context))
+        return await post(url, body, self._node.service.serving.client_tls)
 
 
 def _shown(url: str) -> str:

@@ -5,15 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
-from cryptography.hazmat.primitives.serialization import Encoding, load_pem_private_key
+from cryptography.hazmat.primitives.serialization import Encoding
 from lxml import etree
 from signxml.algorithms import CanonicalizationMethod, SignatureMethod
 from signxml.signer import XMLSigner
 from signxml.verifier import SignatureConfiguration, XMLVerifier
 
 from lost_server.model.errors import InputError, LostError, Problem
+from lost_server.server.pem import parse_certificates, parse_key
 from lost_server.settings.text_file import read_text
 from lost_server.wire.document import parse, token
 from lost_server.wire.sync import MAPPING, MAX_BYTES, SIGNATURE
@@ -25,29 +25,14 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
     """Raises InputError."""
     with suppress(OSError, ValueError):  # as Windows exports one
         return [x509.load_der_x509_certificate(path.read_bytes())]
-    try:
-        certificates = x509.load_pem_x509_certificates(_pem(path))
-        certificates[0].public_key()
-    except (ValueError, UnsupportedAlgorithm):
-        raise InputError(f"{path} holds no certificate in PEM form.") from None
-    return certificates
-
-
-def _pem(path: Path) -> bytes:
-    return read_text(path).encode("ascii", "ignore")
+    return parse_certificates(path, read_text(path).encode())
 
 
 class Signer:
     def __init__(self, certificate: Path, key: Path) -> None:
         """Raises InputError."""
         self._certificate = read_certificates(certificate)[0]
-        try:
-            private = load_pem_private_key(_pem(key), None)
-        except TypeError:
-            message = f"{key} is encrypted. Remove its password with: openssl pkey -in {key}"
-            raise InputError(message) from None
-        except (ValueError, UnsupportedAlgorithm):
-            raise InputError(f"{key} holds no private key in PEM form.") from None
+        private = parse_key(key, read_text(key).encode())
         if not isinstance(private, rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey):
             raise InputError(f"{key} is neither an RSA nor an EC key, which sync.key must be.")
         if private.public_key() != self._certificate.public_key():

@@ -21,7 +21,7 @@ _TABLES = (
         last_updated REAL NOT NULL, is_deleted INTEGER NOT NULL, digest TEXT NOT NULL,
         document BLOB NOT NULL)""",
 )
-_PRINT = "source, source_id, last_updated"
+_FINGERPRINT = "source, source_id, last_updated"
 _ONE = "source = ? AND source_id = ?"
 
 
@@ -31,7 +31,7 @@ class Received(NamedTuple):
     is_deleted: bool  # then it is kept so that an old copy cannot bring it back
 
 
-class Own(NamedTuple):
+class OwnMapping(NamedTuple):
     fingerprint: Fingerprint
     is_deleted: bool
     digest: str  # of what was signed, and with which certificate
@@ -45,7 +45,9 @@ class Store:
         self._execute = database.execute
 
     def received(self) -> dict[tuple[str, str], Received]:
-        rows = self._execute(f"SELECT {_PRINT}, arrived, is_deleted FROM received ORDER BY 1, 2")
+        rows = self._execute(
+            f"SELECT {_FINGERPRINT}, arrived, is_deleted FROM received ORDER BY 1, 2"
+        )
         return {row[:2]: Received(Fingerprint(*row[:3]), row[3], bool(row[4])) for row in rows}
 
     def held(self) -> list[Fingerprint]:
@@ -66,14 +68,18 @@ class Store:
     def delete(self, mapping: Fingerprint, now: float) -> None:
         self._execute("REPLACE INTO received VALUES (?, ?, ?, ?, 1, NULL, NULL)", (*mapping, now))
 
-    def own(self) -> dict[str, Own]:
-        rows = self._execute(f"SELECT profile, {_PRINT}, is_deleted, digest, document FROM own")
-        return {row[0]: Own(Fingerprint(*row[1:4]), bool(row[4]), *row[5:]) for row in rows}
+    def own(self) -> dict[str, OwnMapping]:
+        rows = self._execute(
+            f"SELECT profile, {_FINGERPRINT}, is_deleted, digest, document FROM own"
+        )
+        return {row[0]: OwnMapping(Fingerprint(*row[1:4]), bool(row[4]), *row[5:]) for row in rows}
 
     def own_fingerprints(self) -> list[Fingerprint]:
-        return [Fingerprint(*row) for row in self._execute(f"SELECT {_PRINT} FROM own ORDER BY 2")]
+        return [
+            Fingerprint(*row) for row in self._execute(f"SELECT {_FINGERPRINT} FROM own ORDER BY 2")
+        ]
 
-    def put_own(self, profile: str, own: Own) -> None:
+    def put_own(self, profile: str, own: OwnMapping) -> None:
         row = (profile, *own.fingerprint, *own[1:])
         self._execute("REPLACE INTO own VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
