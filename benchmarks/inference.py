@@ -20,7 +20,7 @@ import pandas as pd
 import pyogrio
 
 from benchmarks.in_process import open_router
-from lost_server.address.column_names import meanings
+from lost_server.address.columns.names import meanings
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, STREET_FIELDS
 from lost_server.settings.load import load_settings
 from lost_server.steward.inspect.inspection import inspect

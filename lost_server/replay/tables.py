@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from lost_server.address.column_names import meanings
-from lost_server.address.column_values import Look
-from lost_server.address.table_columns import (
+from lost_server.address.columns.names import meanings
+from lost_server.address.columns.tables import (
     LINE,
     NUMBER,
     STREET,
@@ -15,6 +14,7 @@ from lost_server.address.table_columns import (
     cell_text,
     is_address_column,
 )
+from lost_server.address.columns.values import Look
 from lost_server.model.civic import ELEMENTS, Part
 from lost_server.model.errors import InputError
 from lost_server.replay.keys import ELEMENT_BY_KEY, TABLE_KEYS, nearest

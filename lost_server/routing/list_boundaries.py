@@ -17,10 +17,10 @@ from lost_server.index.earth import square_metres
 from lost_server.model.answers import GeodeticBoundary
 from lost_server.model.services import SOS
 from lost_server.routing.agency_finder import AgencyFinder
-from lost_server.routing.geodetic.boundaries import region
 from lost_server.routing.geodetic.boundary_set import BoundarySet
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.routing.geodetic.outlines import outlines
+from lost_server.routing.geodetic.service_boundaries import region
 from lost_server.routing.service_lookup import ServiceLookup
 from lost_server.settings.document import Settings
 

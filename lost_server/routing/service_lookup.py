@@ -15,11 +15,11 @@ from lost_server.model.errors import LostError
 from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Shape, check_shape
-from lost_server.routing.geodetic.boundaries import boundary_key
 from lost_server.routing.geodetic.boundary_set import Agencies, BoundarySet
 from lost_server.routing.geodetic.footprint import Area, footprint
 from lost_server.routing.geodetic.gaps import Gaps
 from lost_server.routing.geodetic.overlap import greatest, overlaps
+from lost_server.routing.geodetic.service_boundaries import boundary_key
 from lost_server.routing.geodetic.timeline import Timeline
 from lost_server.routing.services import UrnChoice, urn_choices
 from lost_server.settings.document import Settings

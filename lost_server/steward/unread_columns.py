@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
-from lost_server.address.column_values import Look, looks
-from lost_server.address.table_columns import LINE, LOW, AddressColumns
+from lost_server.address.columns.tables import LINE, LOW, AddressColumns
+from lost_server.address.columns.values import Look, looks
 from lost_server.model.errors import InputError
 from lost_server.settings.table_file import Table, column_key
 

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 import shapely
 
-from lost_server.address.column_names import is_mailing, meanings
+from lost_server.address.columns.names import is_mailing, meanings
 from lost_server.gis.load import load
 from lost_server.model.services import EMS, FIRE, POLICE, SOS
 from lost_server.model.shapes import Point

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from lost_server.address.table_columns import ESN, HIGH, LINE, LOW, MSAG, PARITY, AddressColumns
+from lost_server.address.columns.tables import ESN, HIGH, LINE, LOW, MSAG, PARITY, AddressColumns
 from lost_server.model.civic import ELEMENT, ELEMENTS, Part
 from lost_server.model.errors import InputError
 from lost_server.replay.fixtures import Fixtures

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
-from lost_server.address.column_names import meanings
+from lost_server.address.columns.names import meanings
 from lost_server.gis.delivery import DeliveredTable
 from lost_server.gis.layers import FIELDS, RECORD_FIELDS, SIDES, ZONE_FIELDS
 from lost_server.gis.models.own_fields import own_keys, with_own_keys

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from lost_server.address.column_names import meanings
+from lost_server.address.columns.names import meanings
 from lost_server.gis.cleaning.addresses import EMPTY_FIELD
 from lost_server.gis.cleaning.boundaries import service_by_name
 from lost_server.gis.layers import STREET_FIELDS

@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from lost_server.address.column_names import meanings
+from lost_server.address.columns.names import meanings
 from lost_server.gis.models.profile import LayerModel, Profile
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.templates import template_columns

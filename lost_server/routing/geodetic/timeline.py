@@ -9,8 +9,8 @@ import numpy as np
 from lost_server.index.polygons import PolygonLayer
 from lost_server.index.store import Index
 from lost_server.model.services import family, is_sos
-from lost_server.routing.geodetic.boundaries import boundary_key
 from lost_server.routing.geodetic.boundary_set import BoundarySet
+from lost_server.routing.geodetic.service_boundaries import boundary_key
 from lost_server.routing.geodetic.tiles import Tiles
 
 

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from lost_server.address.line import readings
-from lost_server.address.number import number_text, split_number, ungrouped
-from lost_server.address.table_columns import (
+from lost_server.address.columns.tables import (
     ESN,
     HIGH,
     LINE,
@@ -20,6 +18,8 @@ from lost_server.address.table_columns import (
     is_address_column,
     words,
 )
+from lost_server.address.line import readings
+from lost_server.address.number import number_text, split_number, ungrouped
 from lost_server.model.civic import STREET_ORDER
 from lost_server.model.errors import InputError
 from lost_server.settings.table_file import Table, read_table

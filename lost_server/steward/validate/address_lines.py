@@ -2,11 +2,11 @@
 
 import re
 
+from lost_server.address.columns.tables import NUMBER, STREET, words
 from lost_server.address.display import address_text
 from lost_server.address.equality import loose_form
 from lost_server.address.forms import standard_form
 from lost_server.address.line import readings
-from lost_server.address.table_columns import NUMBER, STREET, words
 from lost_server.address.text import plain_words
 from lost_server.model.civic import ELEMENT, CivicAddress
 

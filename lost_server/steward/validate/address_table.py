@@ -5,10 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from lost_server.address.display import address_text
-from lost_server.address.line import parse_line
-from lost_server.address.number import ungrouped
-from lost_server.address.table_columns import (
+from lost_server.address.columns.tables import (
     LINE,
     NUMBER,
     STREET,
@@ -16,6 +13,9 @@ from lost_server.address.table_columns import (
     cell_text,
     is_address_column,
 )
+from lost_server.address.display import address_text
+from lost_server.address.line import parse_line
+from lost_server.address.number import ungrouped
 from lost_server.model.civic import ELEMENT, ELEMENTS, CivicAddress, Part
 from lost_server.model.errors import InputError
 from lost_server.settings.table_file import Table, column_key, read_table

@@ -2,7 +2,7 @@
 
 import re
 
-from lost_server.address.column_values import Look
+from lost_server.address.columns.values import Look
 from lost_server.gis.cleaning.boundaries import service_by_name, service_words
 from lost_server.gis.models.inference.columns import Column
 from lost_server.gis.models.inference.guess import Guess

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lost_server.address.column_names import is_mailing, meanings
-from lost_server.address.column_values import Look, looks
-from lost_server.address.column_words import ideas
+from lost_server.address.columns.names import is_mailing, meanings
+from lost_server.address.columns.values import Look, looks
+from lost_server.address.columns.words import ideas
 from lost_server.gis.models.own_fields import NOT_IN_USE
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.text import Array, Text

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from lost_server.address.column_values import Look
+from lost_server.address.columns.values import Look
 from lost_server.gis.models.inference.columns import Column, without_side
 
 _CLOSE = 0.05  # two strengths that differ by less are a toss

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from lost_server.address.column_values import Look
+from lost_server.address.columns.values import Look
 from lost_server.gis.models.inference.columns import Column, is_county, without_side
 from lost_server.gis.models.inference.guess import Guess
 from lost_server.gis.models.inference.streets import repeats

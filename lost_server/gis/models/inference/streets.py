@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lost_server.address.column_values import Look
+from lost_server.address.columns.values import Look
 from lost_server.address.unit import split_unit
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, STREET_FIELDS
 from lost_server.gis.models.inference import wholes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from lost_server.address.column_names import is_mailing, meanings
+from lost_server.address.columns.names import is_mailing, meanings
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import STREET_FIELDS
 from lost_server.gis.models.inference.columns import columns_of, without_side

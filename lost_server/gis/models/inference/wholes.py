@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from lost_server.address.column_values import Look
+from lost_server.address.columns.values import Look
 from lost_server.address.number import split_number
 from lost_server.address.street import direction
 from lost_server.address.street_names import is_affix

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from lost_server.address.table_columns import cell_text
+from lost_server.address.columns.tables import cell_text
 from lost_server.gis.sources.table_files import LATITUDE_NAMES, LONGITUDE_NAMES
 from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import InputError

@@ -7,7 +7,7 @@ A name that tells a side of the road adds _L or _R to the field, and _O or _E fo
 
 from functools import lru_cache
 
-from lost_server.address.column_words import UNKNOWN, ideas, is_known_word
+from lost_server.address.columns.words import UNKNOWN, ideas, is_known_word
 from lost_server.model.civic import ELEMENTS
 
 _OF_STREET = "street name address code short"

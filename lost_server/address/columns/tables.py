@@ -1,7 +1,7 @@
 """Which column of an address list, an MSAG or a table of fixtures holds which part of an address.
 
 A part is a civic element, or one of LINE, LOW, HIGH, PARITY, MSAG and ESN. As in a GIS layer,
-`column_names` hints and `column_values` decides.
+`names.py` hints and `values.py` decides.
 """
 
 import re
@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 
-from lost_server.address.column_names import is_mailing, meanings
-from lost_server.address.column_values import Look, looks
-from lost_server.address.column_words import UNKNOWN, ideas
+from lost_server.address.columns.names import is_mailing, meanings
+from lost_server.address.columns.values import Look, looks
+from lost_server.address.columns.words import UNKNOWN, ideas
 from lost_server.address.equality import loose_form
 from lost_server.address.street import direction, street_words
 from lost_server.model.civic import ELEMENT, ELEMENTS, STREET_ORDER, Part

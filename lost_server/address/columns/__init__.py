@@ -1,0 +1,1 @@
+"""Which part of an address a column of somebody else's table holds."""
