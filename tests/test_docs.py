@@ -4,8 +4,10 @@ import re
 import shlex
 import shutil
 import tomllib
+import typing
 
 import pytest
+from pydantic import BaseModel
 
 from lost_server.routing.civic.weights import Fault
 from lost_server.settings.document import Settings
@@ -41,12 +43,33 @@ def test_the_python_example_runs(capsys):
     assert "South County Fire" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["configuration", "operators", "i3"])
+@pytest.mark.parametrize("name", ["configuration", "operators", "log-events", "reports"])
 def test_the_settings_shown_are_accepted(name):
     examples = blocks(ROOT / f"docs/{name}.md", "toml")
     assert examples
     for example in examples:
         assert Settings.model_validate(tomllib.loads(example)) != Settings()
+
+
+def keys_of(annotation):
+    """The keys of a table of settings, and of the tables inside it."""
+    for inner in typing.get_args(annotation):
+        yield from keys_of(inner)
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield name
+            yield from keys_of(field.annotation)
+
+
+def test_the_configuration_page_has_every_setting():
+    code = re.findall(r"`([^`\n]+)`", (ROOT / "docs/configuration.md").read_text("utf-8").lower())
+    unlisted = set(keys_of(Settings)) - set(re.findall(r"\w+", " ".join(code)))
+    assert unlisted == {"defaults"}  # a source's copy of [fields]
+
+
+def test_the_readme_links_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [p.name for p in ROOT.glob("docs/*.md") if f"(docs/{p.name})" not in readme] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

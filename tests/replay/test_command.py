@@ -208,7 +208,7 @@ def test_a_ca_and_a_client_certificate(write, tmp_path):
 
 @pytest.mark.parametrize("kind", ["csv", "toml"])
 def test_the_guides_examples_pass(write, kind):
-    guide = (CONFORMANCE.parent / "docs" / "testers.md").read_text(encoding="utf-8")
+    guide = (CONFORMANCE.parent / "docs" / "fixtures.md").read_text(encoding="utf-8")
     example = re.search(rf"```{kind}\n(.*?)```", guide, re.DOTALL)[1]
     document = report(write(f"example.{kind}", example), "--sample")
     assert (document["failures"], document["passed"] > 1) == ([], True)
