@@ -10,7 +10,7 @@ import trustme
 from lost_server.gis.sources.arcgis import rest
 from lost_server.gis.sources.discovery import find_layers, public_url
 from lost_server.gis.sources.source_layer import read_columns
-from lost_server.index.build.__main__ import _digest
+from lost_server.index.build.remote import content_at
 from lost_server.model.errors import InputError
 from lost_server.model.queries import FindService
 from lost_server.model.shapes import Point
@@ -277,14 +277,14 @@ def test_a_url_as_data(kind):
 def test_a_look_for_edits_takes_in_only_what_it_must(dates):
     parcels = esri.feature_set("Polygon", [{"OWNER": "a"}], [None], name="Parcels")
     with arcgis(esri.psaps(**dates), parcels) as server:
-        before = _digest(Source(url=server.url), str)
+        before = content_at(Source(url=server.url), str)
         assert pages(server) == ([] if dates else [[1, 2]])
         server.layers[0]["features"].reverse()
         server.layers[1]["features"].clear()
-        assert _digest(Source(url=server.url), str) == before
+        assert content_at(Source(url=server.url), str) == before
         later = {"editingInfo": {"dataLastEditDate": 1_700_000_000_001}} if dates else {}
         server.layers[0] = esri.psaps(west={"ServiceURI": "sip:new@psap.example"}, **later)
-        assert _digest(Source(url=server.url), str) != before
+        assert content_at(Source(url=server.url), str) != before
 
 
 def test_a_slow_look_is_followed_by_a_rest_unless_an_interval_is_set(tmp_path):
