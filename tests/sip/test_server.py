@@ -15,10 +15,11 @@ from lost_server.model.errors import InputError
 from lost_server.server.processes.notifying import bind_sip
 from tests.i3.events import events_in, logging_service, payload
 from tests.server.test_tls import AUTHORITY, STRANGER, client, secure_town
-from tests.server.towns import QUICK, WEST, boundary, box, configure, layer, put, uri
+from tests.server.towns import QUICK, WEST, boundary, box, configure, layer, put, town, uri
 from tests.server.traffic import children, is_running, needs_linux
 from tests.sip.messages import ELEMENT, GAPS, SERVICE, Sip
 from tests.sip.subscriber import HOST, Subscriber, sip_port, wait_for_gaps
+from tests.support.command import COMMAND
 from tests.support.kamailio import free_port, running_kamailio
 from tests.support.needs import program
 from tests.support.servers import PATIENCE, running, wait_for
@@ -248,6 +249,34 @@ def test_tls_needs_a_certificate_and_the_notifier_is_replaced_but_never_left_beh
             server.process.kill()
             subscriber.notified(lambda notify: notify.state == "Down")
             wait_for(lambda: not is_running(second), "the notifier to end")
+
+
+@needs_linux
+def test_a_held_source_is_named_and_a_damaged_index_is_down(tmp_path, monkeypatch):
+    monkeypatch.setenv("LOST_SERVER_CACHE", str(tmp_path / "cache"))
+    settings = town(tmp_path / "town", f"{QUICK}[sip]\nport = 0\n")
+    with (
+        running(settings, "--keep", tmp_path / "kept", command=COMMAND) as server,
+        Subscriber(sip_port(server)) as subscriber,
+    ):
+        subscriber.subscribe(SERVICE)
+        assert subscriber.notified().state == "Normal"
+        lone = boundary("West", box(-90.1, 44, -90, 44.1))
+        put(tmp_path / "town" / "boundaries.geojson", layer([lone]))
+        held = subscriber.notified().json["serviceState"]
+        assert (held["state"], "boundaries.geojson" in held["reason"]) == ("Partial", True)
+        for path in (tmp_path / "cache").glob("indexes/*/*"):
+            with path.open("r+b") as file:
+                file.write(bytes(path.stat().st_size))
+        wait_for(lambda: server.health()["status"] == "damaged")
+        [builder] = wait_for(lambda: children(server.process.pid, "lost_server.index.build"))
+        os.kill(builder, signal.SIGSTOP)  # or it might be mended before anyone is told
+        try:
+            down = subscriber.notified().json["serviceState"]
+        finally:
+            os.kill(builder, signal.SIGCONT)
+        assert (down["state"], "damaged" in down["reason"]) == ("Down", True)
+        subscriber.notified(lambda notify: notify.state == "Partial")
 
 
 @pytest.mark.parametrize("kind", [socket.SOCK_STREAM, socket.SOCK_DGRAM])

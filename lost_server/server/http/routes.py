@@ -45,7 +45,7 @@ def make_application(service: Service, address: str) -> web.Application:
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/lost", explain_lost)
     app.router.add_get("/LoST", explain_lost)
-    i3.add_routes(app, service)
+    i3.add_routes(app, service.current_router)
     reports.add_routes(app, service)
     sync.add_routes(app, service)
     if has_console(service.serving.settings.server.console, address):

@@ -4,27 +4,22 @@ from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
+from lost_server.routing.router import Router
 from lost_server.server.background import BackgroundRouter
 from lost_server.server.i3 import conversions
 from lost_server.server.i3.changes import PlannedChanges
 from lost_server.server.i3.replies import HEADERS, Refusal, versions
-from lost_server.server.scheduling import Overloaded
-from lost_server.server.service import Service
 
 _Handler = Callable[[web.Request], Awaitable[web.Response]]
 
 
-def add_routes(app: web.Application, service: Service) -> None:
-    current_router = service.current_router
-
+def add_routes(app: web.Application, current_router: Callable[[], Router]) -> None:
     def add(method: str, path: str, handler: _Handler, *switches: str) -> None:
         async def handle(request: web.Request) -> web.Response:
             try:
                 for switch in switches:
                     if not getattr(current_router().settings.i3, switch):
                         raise Refusal(404, f"{path} is off on this server (i3.{switch} is false).")
-                if service.status.is_damaged:
-                    raise Overloaded("damaged", service.status.problem)
                 response = await handler(request)
             except Refusal as refusal:
                 response = refusal.response()

@@ -19,6 +19,7 @@ from lost_server.steward.findings import is_accepted
 from lost_server.steward.publish.run import publish
 from tests.gis import town
 from tests.steward.checks.town import COUNTY, NOW, degrees
+from tests.support.coded_files import describe_geopackage
 from tests.support.mapserver import mapserver, picture
 
 DAY = pd.Timestamp("2020-01-01", tz="UTC")
@@ -148,6 +149,19 @@ def test_another_states_parcels_are_not_held_to_wyomings_rules(tmp_path):
     assert format_of(tmp_path / "out.gpkg") == "1"
 
 
+def test_a_profile_of_ones_own_publishes_a_table_of_hydrants(tmp_path):
+    (tmp_path / "plugs.csv").write_text("PLUG,KIND,Longitude,Latitude\n7,Dry,-90.01,44.02\n")
+    (tmp_path / "ours.toml").write_text(
+        'title = "Ours"\n[layers.plugs]\nkind = "unused"\ngeometry = "point"\nnames = ["plugs"]\n'
+        'published_as = "HydrantPoint"\ncolumns = { PLUG = {}, KIND = {} }\n'
+        'fields = { NGUID = "{PLUG}", HYDTYPE = "{KIND}" }\n'
+    )
+    (tmp_path / "lost.toml").write_text('[[source]]\npath = "plugs.csv"\nprofile = "ours.toml"\n')
+    published(tmp_path / "out.gpkg", tmp_path / "lost.toml")
+    (hydrant,) = pyogrio.read_dataframe(tmp_path / "out.gpkg", layer="HydrantPoint").itertuples()
+    assert (hydrant.HYDTYPE, hydrant.geometry) == ("Dry", Point(-90.01, 44.02))
+
+
 @pytest.fixture(scope="module")
 def publication(tmp_path_factory):
     folder = tmp_path_factory.mktemp("supplemental")
@@ -159,7 +173,7 @@ def publication(tmp_path_factory):
             {"HYDTYPE": "DRAFTING HYDRANT", "at": Point(1100, 500)},
             {"SUBMIT": "N", "at": Point(1400, 500)},
         ],
-        GATES=[{}],
+        GATES=[{"GATE_TYPE": "B"}],
         BRIDGES=[{}, {"STATUS": "CLOSED", "at": Point(800, 500)}],
         CELLSITES=[{}, {"Effective": DAY.replace(2090), "at": Point(1400, 500)}],
         CELLSECTORS=[{}],
@@ -167,6 +181,7 @@ def publication(tmp_path_factory):
         UT_GAS=[{}],
         UT_WATER=[{}],
     )
+    describe_geopackage(data, "GATES", {"GATE_TYPE": {"B": "Bollard", "K": "Kissing"}})
     return folder, published(folder / "out.gpkg", data, mapfile=folder / "out.map")
 
 
@@ -185,6 +200,7 @@ def test_they_are_published_as_format_2_and_survive_publishing_again(publication
     assert hydrant.NGUID == "urn:emergency:uid:gis:Hyd:1:1605066.invalid"
     assert (hydrant.NOTES, hydrant.geometry) == ("Behind the wall", degrees(Point(500, 500)))
     assert layers["CellSectorCentroid"].LASTESRK[0] == "3075110109"
+    assert layers["GatePoint"].GATE_TYPE[0] == "Bollard"
     assert layers["ParcelPolygon"].PARCEL_ID[0] == PARCEL
     assert list(layers["UtilityPolygon"].UTILITY) == ["GAS", "WATER"]
     assert not {each.layer for each in findings(folder / "out.gpkg")} & counts.keys()
