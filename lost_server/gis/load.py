@@ -150,7 +150,9 @@ def summary_of(table: DeliveredTable, parts: list[Records]) -> LayerSummary:
     for issue in table.issues:
         counts = repaired if issue.action == "repaired" else left_out
         counts.setdefault(issue.reason, np.zeros(table.count, bool))[issue.rows] = True
-    if table.kind == "unused":
+    if table.published_as:
+        table.notes.append("Routing does not use it. publish keeps it for the call taker's map.")
+    elif table.kind == "unused":
         table.notes.append("It is part of its data model, but routing does not use it.")
     elif loaded.any():
         times, now = parts[0].arrays, time.time()
