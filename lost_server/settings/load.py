@@ -14,7 +14,6 @@ from lost_server.settings.sources import (
     Source,
     input_files,
     is_never_read,
-    is_passed_over,
     matching_paths,
 )
 from lost_server.settings.sync import SyncSettings, coverage_file, coverage_text
@@ -55,7 +54,7 @@ def load_settings(data: Sequence[Path]) -> Settings:
     if len(files) == 1:
         fields = next(iter(files.values())).fields
     distinct = [source for at, source in enumerate(sources) if source not in sources[:at]]
-    distinct += _received_coverage(merged.sync, distinct)
+    distinct += _received_coverage(merged.sync)
     return merged.model_copy(update={"source": distinct, "fields": fields})
 
 
@@ -75,24 +74,13 @@ def _only_guides(file: Path, settings: Settings) -> bool:
     )
 
 
-def _received_coverage(sync: SyncSettings, sources: list[Source]) -> list[Source]:
+def _received_coverage(sync: SyncSettings) -> list[Source]:
     """What LoST-Sync brings is one more source."""
-    if not (sync.is_on and sync.store):
-        return []
-    store = sync.store.resolve()
-    for folder in (source.path.resolve() for source in sources if source.path):
-        if store.is_relative_to(folder) and not any(
-            map(is_passed_over, store.relative_to(folder).parts)
-        ):
-            raise InputError(
-                f"sync.store lies in the source {folder}, so its files would be read as data. "
-                'Put it elsewhere, or start its name with a dot, as in store = ".sync".'
-            )
-    if not sync.peer:
+    if not (sync.peer and sync.store):
         return []
     path = coverage_file(sync.store)
     with suppress(OSError):  # it exists, or else the server will say what is wrong with the store
-        store.mkdir(parents=True, exist_ok=True)
+        sync.store.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:  # a reload watches only the sources that it has
             file.write(coverage_text([]).encode())
     return [Source(path=path, kind="coverage")] if path.is_file() else []

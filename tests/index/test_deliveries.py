@@ -49,7 +49,6 @@ class State:
 def state(tmp_path, in_process):
     state = State(tmp_path / "state")
     assert not state.take()
-    in_process.clear()
     return state
 
 
@@ -111,7 +110,11 @@ def test_each_side_of_a_border_road_is_its_own_countys(state):
     assert is_valid(ASH, 101)
 
 
-def test_only_what_has_changed_is_read_and_indexed(state, in_process):
+def test_only_what_has_changed_is_read_and_indexed(tmp_path, in_process):
+    # An index of its own: the other tests' was made from files in another folder.
+    state = State(tmp_path, (ASH.but(host="own.example"), BIRCH, CEDAR))
+    assert not state.take()
+    in_process.clear()
     BIRCH.but(houses=37).deliver(state.folder)
     assert not state.take()
     assert state.router.index.counts["addresses"] == 117

@@ -8,6 +8,7 @@ from lost_server.model.errors import InputError
 from lost_server.server.reloading.servable import check_servable
 from lost_server.server.sync.areas import Area
 from lost_server.server.sync.signatures import Signer
+from lost_server.settings.inputs import find_inputs
 from lost_server.settings.load import load_settings
 from lost_server.settings.sync import AreaSettings
 from lost_server.settings.toml_file import read_settings
@@ -63,12 +64,10 @@ def test_a_forest_guide_can_start_before_it_knows_of_any_coverage(tmp_path):
 def test_data_beside_the_settings_is_kept_and_the_store_is_not_taken_for_it(tmp_path):
     guide(tmp_path, peer(tmp_path, "a.example"))
     (tmp_path / "psap.gpkg").touch()
-    with pytest.raises(InputError, match="start its name with a dot"):
-        load_settings([tmp_path])
-    settings = tmp_path / "lost.toml"
-    settings.write_text(settings.read_text().replace('"sync"', '".sync"'))
-    paths = [source.path for source in load_settings([tmp_path]).source]
-    assert paths == [tmp_path, tmp_path / ".sync/coverage.geojson"]
+    (tmp_path / "sync").mkdir(exist_ok=True)
+    (tmp_path / "sync/mappings.sqlite").touch()
+    found = {each.name: len(each.entries) for each in find_inputs(load_settings([tmp_path]))}
+    assert found == {"psap.gpkg": 1, "coverage.geojson": 1}
 
 
 @pytest.mark.parametrize(
