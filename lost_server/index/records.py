@@ -6,7 +6,7 @@ a name leads to a slice of streets and a street to a slice of rows. No query sca
 Rows lie in a segment for each delivered layer. Streets, places and names are merged from those.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
@@ -49,7 +49,7 @@ class SegmentFiles(NamedTuple):
     samples: list[ArrayReader]  # apart, since they change with the boundaries
 
 
-class Records(ABC):
+class Records:  # not an ABC, which would slow every isinstance
     """What address points and road sides have in common."""
 
     kind: str

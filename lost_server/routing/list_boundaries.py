@@ -117,11 +117,11 @@ class ListBoundaries:
 
 
 def _standing(lookup: ServiceLookup, x: float, y: float) -> _Standing:
-    maps = tuple(step.boundaries for step in lookup.steps)
+    tried = tuple(step.boundaries for step in lookup.steps)
     if (hit := lookup.holder(x, y)) is None:
-        return _Standing(maps, None, False)
+        return _Standing(tried, None, False)
     takes_calls = hit.step.agency(hit.agencies[0]).takes_calls
-    return _Standing(maps[: lookup.steps.index(hit.step)], hit.step.boundaries, takes_calls)
+    return _Standing(tried[: lookup.steps.index(hit.step)], hit.step.boundaries, takes_calls)
 
 
 def _depends_on_the_nearest(standing: _Standing) -> bool:

@@ -10,7 +10,7 @@ from lost_server.model.shapes import Point, Polygon
 from lost_server.routing.agency_finder import AgencyFinder, ResolvedLocation
 from lost_server.routing.civic.gazetteer import sure_record
 from lost_server.routing.civic.validating import in_order, written
-from lost_server.routing.geodetic.service_boundaries import Boundaries
+from lost_server.routing.geodetic.service_boundaries import ServiceBoundaries
 from lost_server.routing.service_lookup import Hit, ServiceLookup, Trace
 from lost_server.routing.services import UrnChoice
 from lost_server.settings.document import Settings
@@ -28,7 +28,7 @@ class Mappings:
         self._finder = finder
         self._source = settings.server.name
         self._defaults = {family(urn): uri for urn, uri in settings.routing.default.items()}
-        self._boundaries = Boundaries()
+        self._boundaries = ServiceBoundaries()
 
     def of(
         self,

@@ -1,6 +1,10 @@
-"""Answers LoST queries from one index. The server and every command ask this same object."""
+"""Answers LoST queries from one index. The server and every command ask this same object.
 
-from functools import cached_property
+`AgencyFinder` finds whose boundary holds a location, and `Mappings` makes that into the mappings
+and warnings of an answer. The order of the rules for a findService is in `_find_service`.
+"""
+
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from lost_server.address.display import address_text
@@ -37,23 +41,28 @@ from lost_server.routing.civic.gazetteer import NEAREST_WITHIN, Gazetteer, Locat
 from lost_server.routing.civic.lines import judge_line, read_line
 from lost_server.routing.civic.validating import in_order
 from lost_server.routing.geodetic.footprint import ellipsoid
-from lost_server.routing.mappings import Mappings, Outcome
+from lost_server.routing.mappings import Mappings
 from lost_server.routing.service_lists import ServiceLists
 from lost_server.routing.service_lookup import ServiceLookup, Trace
 from lost_server.routing.services import children, known_names
-from lost_server.routing.shares import sure_spot
 from lost_server.settings.document import Settings
 
 _NO_ADDRESSES = "The data has no address points or road centerlines"
 _UNVALIDATED = Notice(Problem.LOCATION_VALIDATION_UNAVAILABLE, f"{_NO_ADDRESSES}.")
 
+Vias = tuple[str, ...]  # the servers that a request has passed
+
 
 class Responder(NamedTuple):
+    """An agency that answers at a location."""
+
     mapping: Mapping  # with no URI if the data has none
     doubt: str  # why this is only a fallback, or empty
 
 
 class CheckedLine(NamedTuple):
+    """An address that was typed on one line, and its validation."""
+
     typed: CivicAddress
     judged: CivicAddress  # in the data's spelling as far as it fits, with what was left out
     validation: Validation
@@ -70,8 +79,6 @@ class Router:
         self._ttl = settings.routing.ttl or NO_CACHE
         self.finder = AgencyFinder(index, settings)
         self._mappings = Mappings(self.finder, settings)
-        self._lookups = self.finder.lookups
-        self._has_plain_addresses = index.counts["addresses"] and not index.civic_coverage
         self._lists = ServiceLists(index, self.finder, self._mappings, settings)
 
     @cached_property
@@ -86,27 +93,10 @@ class Router:
 
     def answer(self, query: Query, now: float, trace: Trace = None) -> Answer:
         """A LoST error is an answer too. `trace` collects sentences that explain it."""
-        where = None
-        # Most queries come straight from a client, and are a place well inside one boundary or an
-        # address that one record fits. These need none of the rules of the long way.
-        if type(query) is FindService and trace is None:
-            location, service, location_id, _, _, by_value, _, _, as_of, path, _ = query
-            lookup = self._lookups.get(service)
-            if lookup and not (by_value or as_of or path) and lookup.since <= now < lookup.until:
-                if type(location) is not CivicAddress:
-                    if mappings := lookup.plainly(location):
-                        expires = min(now + self._ttl, lookup.until)
-                        return Found(mappings, expires, self._path, location_id)
-                elif self._has_plain_addresses:
-                    found, where = self._at_record(query, location, lookup, now)
-                    if found:
-                        return found
         try:
-            if any(name.lower() == self._name.lower() for name in query.path):
-                raise LostError(Problem.LOOP, f"The request has already passed {self._name}.")
-            path = (*query.path, self._name)
+            path = self._path_after(query.path) if query.path else self._path
             if isinstance(query, FindService):
-                return self._find(query, now, path, trace, where)
+                return self._find_service(query, now, path, trace)
             if isinstance(query, GetServiceBoundary):
                 return ServiceBoundary(self._mappings.keyed_boundary(query.key, now), path)
             if isinstance(query, ListServices):
@@ -180,81 +170,81 @@ class Router:
             raise InputError(f"{_NO_ADDRESSES}, so it cannot validate an address.")
         return self.gazetteer
 
-    def _at_record(
-        self, query: FindService, address: CivicAddress, lookup: ServiceLookup, now: float
-    ) -> tuple[Found | None, ResolvedLocation | None]:
-        """The answer if one record settles it, or else what the long way need not find again."""
-        gazetteer, where, validation = self.gazetteer, None, None
-        verdict, until = gazetteer.judge_for_routing(address.values, now), gazetteer.until(now)
-        if verdict and gazetteer.validator.is_beyond_doubt(verdict):
-            match = verdict.match
-            mappings = lookup.plainly_at(*match.records.position(match.rows[0], match.number))
-            if mappings and query.validate:
-                complete, similar = query.want_complete, query.want_similar
-                validation = gazetteer.validation(verdict, now, complete=complete, similar=similar)
-        else:
-            resolution = gazetteer.resolve(address.values, now, verdict)
-            spot = None if query.validate else sure_spot(resolution)
-            if not (mappings := lookup.plainly_at(spot[0], spot[1]) if spot else ()):
-                where = ResolvedLocation(address, now, verdict, resolution, until)
-        if not mappings:
-            return None, where
-        expires = min(now + self._ttl, lookup.until, until)
-        return Found(mappings, expires, self._path, query.location_id, (), validation), None
+    def _path_after(self, path: Vias) -> Vias:
+        if _has_passed(path, self._name):
+            raise LostError(Problem.LOOP, f"The request has already passed {self._name}.")
+        return (*path, self._name)
 
-    def _find(
-        self,
-        query: FindService,
-        now: float,
-        path: tuple[str, ...],
-        trace: Trace,
-        known: ResolvedLocation | None,
-    ) -> Answer:
-        time, as_of = _when(query.as_of, now)
-        finder = self.finder
-        where = known or finder.resolve(query.location, time)
+    def _find_service(self, query: FindService, now: float, path: Vias, trace: Trace) -> Answer:
+        """The first of these that has the location answers."""
+        finder, time = self.finder, _time_for(query.as_of, now)
+        where = finder.resolve(query.location, time)
         lookup = finder.lookup(query.service, time)
 
-        def found(outcome: Outcome) -> Found:
-            validation, warnings = None, outcome.warnings
-            if query.validate and (resolution := where.resolution):
-                validation = self.gazetteer.validation(
-                    where.verdict or self.gazetteer.validator.judge(resolution.values, time),
-                    time,
-                    resolution=resolution,
-                    complete=query.want_complete,
-                    similar=query.want_similar,
-                    revalidate=as_of is None,
-                )
-            elif query.validate and isinstance(query.location, CivicAddress):
-                warnings = (*warnings, _UNVALIDATED)
-            expires = min(now + self._ttl, lookup.until, where.until) if as_of is None else NO_CACHE
-            mappings = outcome.mappings
-            return Found(mappings, expires, path, query.location_id, warnings, validation, as_of)
+        # The short way. It gives what rule 3 would, where it is plain that no other rule applies.
+        is_brief = trace is None and not query.boundary_by_value
+        if is_brief and (mappings := finder.short_way(lookup, where)):
+            return self._found(query, now, path, lookup, where, mappings, ())
+        found = partial(self._found, query, now, path, lookup, where)
 
-        if target := finder.child(lookup, where):
-            fallback = self._mappings.instead_of(target, lookup, where)
-            return self._refer(target, path, fallback and found(fallback), trace)
-        if lookup.is_additional_data and self.settings.i3.additional_data:
-            if mapping := additional_data(self.gazetteer, where, query.service, self.settings):
-                return found(Outcome((mapping,), ()))
-            if not lookup.steps and self._is_ours(where):
-                raise LostError(Problem.NOT_FOUND, "The data has no AddDataURI for this location.")
+        # 1. A server below this one.
+        if child := finder.child(lookup, where):
+            fallback = self._mappings.instead_of(child, lookup, where)
+            return self._refer(child, path, fallback and found(*fallback), trace)
+
+        # 2. For additional data, the address's own URI.
+        if lookup.is_additional_data and (mapping := self._additional_data(lookup, where)):
+            return found((mapping,), ())
+
+        # 3. The agency whose boundary holds the location, or is nearest to it in a gap.
         hit = finder.hit(lookup, where, trace)
         if trace is not None and isinstance(query.location, Point):
             trace += self._explain_nearest(query.location, time)
         if hit:
-            return found(self._mappings.of(hit, lookup, where, query.boundary_by_value, trace))
+            return found(*self._mappings.of(hit, lookup, where, query.boundary_by_value, trace))
+
+        # 4. The server above this one.
         why = self._why_not(query.service, bool(lookup.steps), where)
         default = self._mappings.default(lookup, why.message)
         parent = self.settings.upstream.parent
         if parent and why.name == Problem.NOT_FOUND:
-            return self._refer(parent, path, default and found(default), trace)
+            return self._refer(parent, path, default and found(*default), trace)
+
+        # 5. The default route.
         if default is None:
             raise why
         if trace is not None:
             trace.append(f"{why.message} The default route of routing.default takes the call.")
-        return found(default)
+        return found(*default)
+
+    def _found(
+        self,
+        query: FindService,
+        now: float,
+        path: Vias,
+        lookup: ServiceLookup,
+        where: ResolvedLocation,
+        mappings: tuple[Mapping, ...],
+        warnings: tuple[Notice, ...],
+    ) -> Found:
+        """The mappings with their expiry, and the address's validation if that was asked for."""
+        as_of = where.time if where.time > now else None
+        validation = None
+        if query.validate and where.gazetteer:
+            validation = where.validation(query.want_complete, query.want_similar, as_of is None)
+        elif query.validate and isinstance(query.location, CivicAddress):
+            warnings = (*warnings, _UNVALIDATED)
+        expires = min(now + self._ttl, lookup.until, where.until) if as_of is None else NO_CACHE
+        return Found(mappings, expires, path, query.location_id, warnings, validation, as_of)
+
+    def _additional_data(self, lookup: ServiceLookup, where: ResolvedLocation) -> Mapping | None:
+        """None leaves it to the boundaries of that service, or to another server."""
+        if not self.settings.i3.additional_data:
+            return None
+        mapping = additional_data(self.gazetteer, where, lookup.urn, self.settings)
+        if not (mapping or lookup.steps) and self._is_ours(where):
+            raise LostError(Problem.NOT_FOUND, "The data has no AddDataURI for this location.")
+        return mapping
 
     def _why_not(self, urn: str, has_boundaries: bool, where: ResolvedLocation) -> LostError:
         has_parent = self.settings.upstream.parent is not None
@@ -275,20 +265,18 @@ class Router:
         lookups = (self.finder.lookup(urn, where.time) for urn in (SOS, *self.index.services))
         return any(self.finder.hit(lookup, where) for lookup in lookups)
 
-    def _refer(
-        self, target: str, path: tuple[str, ...], fallback: Found | None, trace: Trace
-    ) -> Answer:
+    def _refer(self, target: str, path: Vias, fallback: Found | None, trace: Trace) -> Answer:
         if trace is not None:
             trace.append(f"The server {target} answers for this location.")
-        if any(name.lower() == target.lower() for name in path):
+        if _has_passed(path, target):
             if fallback:
                 return fallback
             raise LostError(Problem.LOOP, f"The next server, {target}, is already in the path.")
         return Redirect(target, self._name, f"{target} answers for this location.", fallback)
 
-    def _list_at(self, query: ListServicesByLocation, now: float, path: tuple[str, ...]) -> Answer:
-        time, as_of = _when(query.as_of, now)
-        finder = self.finder
+    def _list_at(self, query: ListServicesByLocation, now: float, path: Vias) -> Answer:
+        finder, time = self.finder, _time_for(query.as_of, now)
+        as_of = time if time > now else None
         where = finder.resolve(query.location, time)
         if target := finder.child(finder.lookup(query.service or SOS, time), where):
             return self._refer(target, path, None, None)
@@ -310,6 +298,10 @@ class Router:
         ]
 
 
-def _when(asked: float | None, now: float) -> tuple[float, float | None]:
-    """The time to answer for, and the asOf to repeat. A past time means now."""
-    return (asked, asked) if asked is not None and asked > now else (now, None)
+def _time_for(as_of: float | None, now: float) -> float:
+    """The past is not kept, so a time in it means now."""
+    return as_of if as_of is not None and as_of > now else now
+
+
+def _has_passed(path: Vias, server: str) -> bool:
+    return any(name.lower() == server.lower() for name in path)

@@ -1,4 +1,4 @@
-"""One service URN at one time: from a place on the ground to its mappings."""
+"""From a place on the ground to the agency that answers there, for one service URN."""
 
 import math
 import re
@@ -11,10 +11,8 @@ import shapely
 from lost_server.index.earth import box_around
 from lost_server.index.polygons import Agency
 from lost_server.model.answers import BoundaryReference, Mapping
-from lost_server.model.errors import LostError
-from lost_server.model.queries import Location
 from lost_server.model.services import ADDITIONAL_DATA, family, is_sos
-from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, Shape, check_shape
+from lost_server.model.shapes import Point, Polygon, Shape
 from lost_server.routing.geodetic.boundary_set import Agencies, BoundarySet
 from lost_server.routing.geodetic.footprint import Area, footprint
 from lost_server.routing.geodetic.gaps import Gaps
@@ -71,6 +69,8 @@ class Step:
 
 
 class Hit(NamedTuple):
+    """The agencies that answer at a location."""
+
     step: Step
     agencies: Agencies
     in_gap: bool = False
@@ -78,6 +78,12 @@ class Hit(NamedTuple):
 
 
 class ServiceLookup:
+    """It holds from `since` to `until`, between which none of its boundaries changes.
+
+    Its steps are tried in turn: urn:service:sos.fire goes to its own boundaries if the data has
+    any there, and otherwise to those of urn:service:sos.
+    """
+
     def __init__(self, urn: str, time: float, timeline: Timeline, settings: Settings) -> None:
         self.urn = urn
         self._tiles = timeline.tiles
@@ -85,9 +91,9 @@ class ServiceLookup:
         self._provisioning = provisioning = timeline.provisioning(time)
         self.coverage = timeline.coverage(time)
         self.steps: list[Step] = []
-        maps = [provisioning, self.coverage]
+        consulted = [provisioning, self.coverage]
         for choice in self.choices:
-            maps.append(boundaries := timeline.service(choice.urn, time))
+            consulted.append(boundaries := timeline.service(choice.urn, time))
             if (
                 boundaries
                 and not boundaries.is_empty
@@ -95,39 +101,30 @@ class ServiceLookup:
             ):
                 gaps = Gaps(boundaries, provisioning, settings.routing.gap_area)
                 self.steps.append(Step(choice, boundaries, gaps, settings.server.name))
-        self.since = max((each.since for each in maps if each), default=-math.inf)
-        self.until = min((each.until for each in maps if each), default=math.inf)
+        self.since = max((each.since for each in consulted if each), default=-math.inf)
+        self.until = min((each.until for each in consulted if each), default=math.inf)
         self.is_additional_data = family(urn) == family(ADDITIONAL_DATA)
         first = self.steps[0] if self.steps else None
         has_rules = self.coverage or self.is_additional_data or (first and first.choice.substitutes)
-        self._plain = None if has_rules or first is None else first.boundaries
-        # Of the step, not of the route: a route that is dropped must not wait for the collector.
+        # Boundaries whose agency answers with no referral and no warning.
+        self._unconditional = None if has_rules or first is None else first.boundaries
+        # Of the step, not of the lookup: a lookup that is dropped must not wait for the collector.
         self._with_boundaries = cache(partial(_usable, first, True))
         self._without_boundaries = cache(partial(_usable, first, False))
 
-    def plainly(self, location: Location) -> tuple[Mapping, ...]:
+    def short_way_for_shape(self, shape: Shape) -> tuple[Mapping, ...]:
         """The mappings if the grid or a tile settles it, with no warning; or else none."""
-        boundaries = self._plain
-        if boundaries is None:
+        boundaries = self._unconditional
+        if boundaries is None or isinstance(shape, Polygon):
             return ()
-        agencies: Agencies | None
-        try:
-            if type(location) is Point:
-                agencies = boundaries.at(location[1], location[0])
-            elif isinstance(location, (Circle, Ellipse, ArcBand)):
-                check_shape(location)
-                agencies = self._tiles.greatest(boundaries, location)
-            else:
-                return ()
-        except (ValueError, OverflowError, LostError):  # no place, which the full path reports
-            return ()
-        return self._with_boundaries(agencies)
+        if isinstance(shape, Point):
+            return self._with_boundaries(boundaries.at(shape.longitude, shape.latitude))
+        return self._with_boundaries(self._tiles.greatest(boundaries, shape))
 
-    def plainly_at(self, longitude: float, latitude: float) -> tuple[Mapping, ...]:
-        """As `plainly`, for an address, whose mappings carry no polygon."""
-        return self._without_boundaries(
-            self._plain.at(longitude, latitude) if self._plain else None
-        )
+    def short_way_for_record(self, longitude: float, latitude: float) -> tuple[Mapping, ...]:
+        """The same for an address, whose mappings carry no polygon."""
+        boundaries = self._unconditional
+        return self._without_boundaries(boundaries.at(longitude, latitude)) if boundaries else ()
 
     def locate(self, shape: Shape, trace: Trace = None) -> Hit | None:
         """None if the shape is outside coverage."""

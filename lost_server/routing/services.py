@@ -10,9 +10,11 @@ _TEST = re.compile(r"^(urn:service:)test\.(?=sos\b)|^(urn:(?:emergency|nena):ser
 
 
 class UrnChoice(NamedTuple):
+    """A URN that may answer for the one that was asked for."""
+
     urn: str  # whose boundaries, or default route
     answer_as: str
-    substitutes: bool
+    substitutes: bool  # it is a more general service, which calls for a warning
 
 
 def urn_choices(asked: str, aliases: dict[str, str]) -> Iterator[UrnChoice]:

@@ -52,13 +52,15 @@ def sure_spot(resolution: Resolution) -> Spot | None:
 
 
 class Shares:
+    """Two streets that fit 12 Main leave no doubt about the route if one agency has both."""
+
     def __init__(self) -> None:
         self._places: dict[tuple[ServiceLookup, PlaceEvidence], Parts] = {}
 
     def hit(
         self, lookup: ServiceLookup, resolution: Resolution, time: float, trace: Trace = None
     ) -> Hit | None:
-        """None if the address is likeliest outside the data or the route's boundaries."""
+        """None if the address is likeliest outside the data or the service's boundaries."""
         lead = resolution.lead
         weighed = [
             (each, self._parts(lookup, resolution, each, time)) for each in resolution.readings

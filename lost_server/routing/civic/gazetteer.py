@@ -33,6 +33,8 @@ class Located(NamedTuple):
 
 
 class Gazetteer:
+    """The `Validator` says whether an address is valid, and the `Resolver` what it may mean."""
+
     def __init__(self, index: Index, abbreviations: bool) -> None:
         self.validator = Validator(index, abbreviations)
         self.layers = self.validator.layers
@@ -53,7 +55,7 @@ class Gazetteer:
         if verdict is None or verdict.invalid() or _LOCATING.isdisjoint(verdict.match.valid):
             return self.resolver.resolve(values, time)
         (record,) = verdict.candidates()
-        if self.validator.is_beyond_doubt(verdict):
+        if verdict.is_beyond_doubt:
             return self.resolver.of_record(values, time, record)
         return self.resolver.resolve(values, time, record)
 
@@ -61,7 +63,6 @@ class Gazetteer:
         self,
         verdict: Verdict,
         time: float,
-        *,
         resolution: Resolution | None = None,
         complete: bool = True,
         similar: bool = True,
@@ -79,7 +80,7 @@ class Gazetteer:
         omitted = 0
         if similar:
             resolution = resolution or self.resolver.resolve(verdict.values, time)
-            if not any(each.streets for each in resolution.readings):
+            if not (resolution.is_thorough or any(each.streets for each in resolution.readings)):
                 resolution = self.resolver.resolve(resolution.values, time, thorough=True)
             others, omitted = suggestions(self.validator, verdict, resolution, time)
         return Validation(

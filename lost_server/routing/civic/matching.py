@@ -14,7 +14,7 @@ from lost_server.address.street import street_text
 from lost_server.address.street_names import possible_names
 from lost_server.address.text import fold
 from lost_server.index.columns import NOTHING
-from lost_server.index.places import COMMUNITIES, LONGEST_NAME
+from lost_server.index.places import COMMUNITIES, LONGEST_NAME, PLACE_ELEMENTS
 from lost_server.index.points import AddressPoints
 from lost_server.index.records import Records
 from lost_server.index.sides import RoadSides
@@ -27,6 +27,9 @@ LANDMARKS = ("SITE", "LMK")
 ONE_PLACE = ("country", "A1", "A2", "A3", "A4")  # a neighborhood does not make another place
 _AFFIXES = tuple(e.name for e in ELEMENTS if e.name in STREET_ORDER and e.name != "RD")
 _EMPTY_WINS = (Part.STREET, Part.NUMBER, Part.SUBADDRESS)
+_MOST_REMEMBERED = 16_384
+
+_InPlace = tuple[frozenset[int], tuple[str, ...], str]  # places, the valid elements, the failed one
 
 
 class Plan(NamedTuple):
@@ -55,29 +58,45 @@ class Match:
 
     __slots__ = ("ambiguous", "failed", "number", "places", "records", "rows", "streets", "valid")
 
-    def __init__(self, records: Records, places: frozenset[int], valid: list[str]) -> None:
+    def __init__(
+        self, records: Records, places: frozenset[int], valid: list[str], failed: str
+    ) -> None:
         self.records = records
         self.places = places
         self.streets: list[int] = []
         self.rows: list[int] = []
         self.number = NO_NUMBER
         self.valid = valid
-        self.failed = ""  # the element that left no candidate, or that would single one out
+        self.failed = failed  # the element that left no candidate, or that would single one out
         self.ambiguous = False
 
     def fail(self, element: str) -> "Match":
         self.failed = element
         return self
 
+    def missing(self, values: dict[str, str]) -> str:
+        """The first of MINIMUM that the data holds here and is not sent, unless a wider failed."""
+        if "country" in values and "A1" in values and "A2" in values:
+            return ""
+        silent_on = self.records.places.silent_on
+        for name in MINIMUM:
+            if name == self.failed:
+                break
+            if name not in values and not self.places <= silent_on[name]:
+                return name
+        return ""
+
 
 class Matcher:
+    """Of one layer. `layers` are all of them, as another may hold an element that this lacks."""
+
     def __init__(self, records: Records, layers: list[Records], abbreviations: bool) -> None:
         self.records = records
         self._layers = layers
         self._abbreviations = abbreviations
         self._has_eras = bool(len(records.changes))
         self._is_roads = isinstance(records, RoadSides)
-        self._places = lru_cache(8192)(self._match_places)
+        self._matched_places: dict[tuple[object, ...], _InPlace] = {}
         streets, columns = records.street_columns, records.columns
         self._affixes = [(n, streets[n].codes) for n in _AFFIXES if streets[n].is_used]
         self._number_parts = [
@@ -93,13 +112,10 @@ class Matcher:
         return match
 
     def narrow(self, values: dict[str, str], plan: Plan, time: float) -> Match:
-        records = self.records
-        sent = tuple([values[name][:LONGEST_NAME] for name in plan.place])
-        era = records.era(time) if self._has_eras else 0
-        places, valid, failed = self._places(plan.place, sent, era)
-        match = Match(records, places, list(valid))
-        if failed:
-            return match.fail(failed)
+        """As `match`, but with every row that fits."""
+        match = self._in_place(values, self.records.era(time) if self._has_eras else 0)
+        if match.failed:
+            return match
         if values.get("RD") or values.get("A6"):
             self._match_street(match, values, plan, time)
             if not match.failed:
@@ -118,36 +134,38 @@ class Matcher:
         parts = self._number_parts
         return bool(parts) and any(name not in values and codes[row] for name, codes in parts)
 
-    def lacking(self, values: dict[str, str], plan: Plan, time: float) -> Match | None:
+    def lacking(self, values: dict[str, str], time: float) -> Match | None:
         """The match as far as its place, if that needs a part of the minimum that is not sent."""
-        sent = tuple([values[name][:LONGEST_NAME] for name in plan.place])
-        places, valid, failed = self._places(plan.place, sent, self.records.era(time))
-        silent = self.records.places.silent_on
-        for name in MINIMUM:
-            if name == failed:
-                break
-            if name not in values and not places <= silent[name]:
-                return Match(self.records, places, list(valid)).fail(name)
-        return None
+        match = self._in_place(values, self.records.era(time))
+        return match.fail(name) if (name := match.missing(values)) else None
 
-    def places_ever(self, values: dict[str, str], plan: Plan) -> frozenset[int]:
+    def places_ever(self, values: dict[str, str]) -> frozenset[int]:
         """The places that the address names, whether or not they have a live record."""
-        sent = tuple(values[name][:LONGEST_NAME] for name in plan.place)
-        places, _, failed = self._places(plan.place, sent, None)
-        return NOTHING if failed else places
+        match = self._in_place(values, None)
+        return NOTHING if match.failed else match.places
 
-    def _match_places(
-        self, names: tuple[str, ...], sent: tuple[str, ...], era: int | None
-    ) -> tuple[frozenset[int], tuple[str, ...], str]:
+    def _in_place(self, values: dict[str, str], era: int | None) -> Match:
+        """The match as far as its place, which is worked out once for all addresses there."""
+        remembered = self._matched_places
+        found = remembered.get((era, *map(values.get, PLACE_ELEMENTS)))
+        if found is None:
+            sent = {name: values[name][:LONGEST_NAME] for name in PLACE_ELEMENTS if name in values}
+            if len(remembered) >= _MOST_REMEMBERED:
+                remembered.clear()
+            found = remembered[era, *map(sent.get, PLACE_ELEMENTS)] = self._match_places(sent, era)
+        places, valid, failed = found
+        return Match(self.records, places, [*valid], failed)
+
+    def _match_places(self, sent: dict[str, str], era: int | None) -> _InPlace:
         known = self.records.places
         places = known.all if era is None else self.records.live_places(era)
-        state = sent[names.index("A1")] if "A1" in names else ""
+        state = sent.get("A1", "")
         valid: list[str] = []
         located = False  # a county or community of the data has been named
         # Records that leave an element empty let any value pass. If other records hold the
         # element, it is invalid all the same, unless a narrower place then matches.
         failure = None
-        for name, value in zip(names, sent, strict=True):
+        for name, value in sent.items():
             keys = sent_keys(name, value, self._abbreviations, state)
             matching, silent = places & known.matching(name, keys), places & known.silent_on[name]
             is_wide = name in ("country", "A1")

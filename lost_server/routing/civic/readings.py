@@ -31,6 +31,8 @@ RECORD, STREET, CROSSING, PLACE = Kind
 
 
 class Reading(NamedTuple):
+    """One thing that an address may mean. Its weight is the product of those of its faults."""
+
     weight: float
     faults: Faults
     kind: Kind
@@ -45,11 +47,14 @@ class Reading(NamedTuple):
 
 
 class Resolution(NamedTuple):
+    """All the readings of one address."""
+
     values: dict[str, str]
     place: PlaceEvidence
     readings: list[Reading]  # the heaviest first
     outside: float  # the weight of its not being in the data
     valid: Reading | None = None  # of the record that makes it valid, which it is routed by
+    is_thorough: bool = False  # it has even the readings that could not win a call
 
     @property
     def lead(self) -> Reading | None:

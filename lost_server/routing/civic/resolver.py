@@ -60,7 +60,7 @@ class Resolver:
         own = valid and _reading_of(search, valid)
         if len(search.readings) > 1:  # equals by position, as no spelling of the data changes it
             search.readings.sort(key=lambda reading: (-reading.weight, reading.spots[:1]))
-        return Resolution(values, place, search.readings, 0 if own else outside, own)
+        return Resolution(values, place, search.readings, 0 if own else outside, own, thorough)
 
     def of_record(self, values: dict[str, str], time: float, record: Candidate) -> Resolution:
         """For a valid address that nothing else could fit as well."""

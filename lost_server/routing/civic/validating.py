@@ -9,7 +9,6 @@ from lost_server.index.records import Records
 from lost_server.index.store import Index
 from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.routing.civic.matching import (
-    MINIMUM,
     RANK,
     Match,
     Matcher,
@@ -43,13 +42,16 @@ class Candidate(NamedTuple):
 
 
 class Verdict(NamedTuple):
+    """Whether an address is valid, and how far it matched."""
+
     values: dict[str, str]
     plan: Plan
     match: Match  # of the layer that decided
     on_points: Match | None  # None if there are no address points
     minimum: bool = True  # whether the country, the state and the county are needed
     reason: str = ""  # for a failure that matching did not find
-    is_whole: bool = False  # a point fits, and its street and number have no part that was not sent
+    # A point makes it valid, bears out all of it and has nothing more, so it need not be weighed.
+    is_beyond_doubt: bool = False
 
     def candidates(self) -> list[Candidate]:
         match = self.match
@@ -57,19 +59,11 @@ class Verdict(NamedTuple):
 
     def invalid(self) -> str:
         """The first element that is wrong, or that is needed and missing."""
-        failed, values = self.match.failed, self.values
-        if self.minimum and not ("country" in values and "A1" in values and "A2" in values):
-            held = self.match.records.places.silent_on
-            for name in MINIMUM:
-                if name == failed:
-                    break
-                if name not in values and not self.match.places <= held[name]:
-                    return name
-        return failed
+        return (self.minimum and self.match.missing(self.values)) or self.match.failed
 
     def failing(self, element: str, reason: str = "", ambiguous: bool = False) -> "Verdict":
         self.match.fail(element).ambiguous = ambiguous
-        return self._replace(reason=reason)
+        return self._replace(reason=reason, is_beyond_doubt=False)
 
     def lists(self, invalid: str) -> Lists:
         return _lists(self.plan.all, tuple(self.match.valid), invalid)
@@ -84,6 +78,8 @@ def _lists(sent: tuple[str, ...], matched: tuple[str, ...], invalid: str) -> Lis
 
 
 class Validator:
+    """Exact validation, as NENA-INF-027 has it. It forgives nothing: Mian is not Main."""
+
     def __init__(self, index: Index, abbreviations: bool) -> None:
         self.layers: list[Records] = [each for each in (index.points, index.sides) if len(each)]
         self._points, self._roads = (
@@ -99,35 +95,29 @@ class Validator:
         """Needs a layer."""
         plan = plan_for(tuple(values))
         if minimum and "A2" not in values:  # which spares looking at every Main Street of a state
-            lacking = [matcher.lacking(values, plan, time) for matcher in self._matchers]
+            lacking = [matcher.lacking(values, time) for matcher in self._matchers]
             if lacking[0] and lacking[-1]:
                 return Verdict(values, plan, lacking[0], None)
-        if not (self._points and self._roads):
-            only = self._matchers[0].match(values, plan, time)
-            own = self._points
-            is_whole = bool(own and not (only.failed or own.has_more(only.rows[0], values)))
-            return Verdict(values, plan, only, only if own else None, minimum, "", is_whole)
+        if self._points is None:
+            return Verdict(values, plan, self._matchers[0].match(values, plan, time), None, minimum)
         points = self._points.match(values, plan, time)
+        if not (points.failed or self._points.has_more(points.rows[0], values)):
+            is_sure = self._is_borne_out(points, values, minimum)
+            return Verdict(values, plan, points, points, minimum, "", is_sure)
+        verdict = Verdict(values, plan, points, points, minimum)
+        if self._roads is None:
+            return verdict
         if not points.failed:
-            if not self._points.has_more(points.rows[0], values):
-                return Verdict(values, plan, points, points, minimum, "", True)
-            verdict = Verdict(values, plan, points, points, minimum)
             return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
         roads = self._roads.match(values, plan, time)
-        decided = roads if _roads_decide(points, roads) else points
-        return Verdict(values, plan, decided, points, minimum)
+        return verdict._replace(match=roads) if _roads_decide(points, roads) else verdict
 
-    def is_beyond_doubt(self, verdict: Verdict) -> bool:
-        """Whether a point makes the address valid, bears out all of it and has nothing more."""
-        match, values = verdict.match, verdict.values
-        if match.failed or not verdict.is_whole:
-            return False
-        if not ("country" in values and "A1" in values) and verdict.invalid():
-            return False
+    def _is_borne_out(self, match: Match, values: dict[str, str], minimum: bool) -> bool:
+        """Whether the county, the town and any ZIP code were checked, and not merely let pass."""
         valid = match.valid
         if "A2" not in valid or ("PC" in values and "PC" not in valid and self._has_codes):
             return False
-        return "A3" in valid or not self._has_towns
+        return ("A3" in valid or not self._has_towns) and not (minimum and match.missing(values))
 
     def all_matching(self, values: dict[str, str], plan: Plan, time: float) -> list[Candidate]:
         matches = [matcher.narrow(values, plan, time) for matcher in self._matchers]
@@ -171,7 +161,7 @@ class Validator:
             name = match.records.street_columns["RD"].value(match.streets[0])
         if name and number is not None:
             for matcher in self._matchers:
-                places = matcher.places_ever(values, verdict.plan)
+                places = matcher.places_ever(values)
                 instants += matcher.records.planned(name, places, number, time)
         return min(instants, default=math.inf)
 

@@ -1,4 +1,4 @@
-"""One layer of polygons as it stands between two changes, with its agencies ranked."""
+"""The boundaries of one layer that are in effect between two changes, and whose are where."""
 
 import math
 from bisect import bisect_right
@@ -32,7 +32,7 @@ class BoundarySet:
         epoch = bisect_right(changes, time)
         self.since = changes[epoch - 1] if epoch else -math.inf
         self.until = changes[epoch] if epoch < len(changes) else math.inf
-        self.key = (layer, self.since, single, preferred)  # equal for maps that are alike
+        self.key = (layer, self.since, single, preferred)  # equal for sets that are alike
         self._live = (layer.effective <= time) & (time < layer.expire)
         self.live: list[bool] = self._live.tolist()
         self.agency_of: list[int] = layer.agency.tolist()

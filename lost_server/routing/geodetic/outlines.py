@@ -9,9 +9,16 @@ from lost_server.routing.geodetic.footprint import polygons_of
 
 
 def outlines(ground: Any) -> tuple[Polygon, ...]:
+    return tuple(map(outline, oriented_parts(ground)))
+
+
+def oriented_parts(ground: Any) -> Any:
     """The same for the same ground. Exteriors run counter-clockwise, and holes clockwise."""
-    parts = shapely.orient_polygons(polygons_of(shapely.normalize(ground)))
-    return tuple(Polygon(_ring(p.exterior), tuple(map(_ring, p.interiors))) for p in parts)
+    return shapely.orient_polygons(polygons_of(shapely.normalize(ground)))
+
+
+def outline(part: Any) -> Polygon:
+    return Polygon(_ring(part.exterior), tuple(map(_ring, part.interiors)))
 
 
 def _ring(ring: Any) -> Ring:

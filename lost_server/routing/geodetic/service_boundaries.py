@@ -9,8 +9,7 @@ import shapely
 from lost_server.model.answers import GeodeticBoundary
 from lost_server.model.shapes import Point, Polygon
 from lost_server.routing.geodetic.boundary_set import BoundarySet
-from lost_server.routing.geodetic.footprint import polygons_of
-from lost_server.routing.geodetic.outlines import outlines
+from lost_server.routing.geodetic.outlines import oriented_parts, outline
 
 
 def boundary_key(boundaries: BoundarySet, agency: int) -> str:
@@ -33,7 +32,7 @@ def region(boundaries: BoundarySet, agency: int) -> Any:
     return ground
 
 
-class Boundaries:
+class ServiceBoundaries:
     def __init__(self) -> None:
         self._drawn = lru_cache(32)(_draw)
 
@@ -61,5 +60,5 @@ def _parts_above(boundaries: BoundarySet, agency: int) -> list[int]:
 
 
 def _draw(boundaries: BoundarySet, agency: int) -> tuple[Any, tuple[Polygon, ...]]:
-    ground = shapely.normalize(region(boundaries, agency))  # so both are in one order
-    return polygons_of(ground), outlines(ground)
+    parts = oriented_parts(region(boundaries, agency))
+    return parts, tuple(map(outline, parts))

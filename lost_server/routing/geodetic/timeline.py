@@ -1,4 +1,4 @@
-"""The maps of every service, at any time."""
+"""Boundaries through time: the `BoundarySet` of any layer, now or as planned."""
 
 import math
 from bisect import bisect_right
@@ -15,13 +15,15 @@ from lost_server.routing.geodetic.tiles import Tiles
 
 
 class Timeline:
+    """A set is made when it is first asked for, and shared by every URN that it answers for."""
+
     def __init__(self, index: Index) -> None:
         self._index = index
         self.tiles = Tiles()
         self._spellings: dict[str, list[str]] = {}
         for urn in index.services:
             self._spellings.setdefault(family(urn), []).append(urn.lower())
-        self._map = lru_cache(4 * len(index.services) + 16)(BoundarySet)
+        self._set = lru_cache(4 * len(index.services) + 16)(BoundarySet)
         self._keys: dict[str, tuple[str, float, int]] | None = None
 
     def service(self, urn: str, time: float) -> BoundarySet | None:
@@ -53,7 +55,7 @@ class Timeline:
         if layer is None:
             return None
         epoch = bisect_right(layer.changes, time)
-        return self._map(layer, layer.changes[epoch - 1] if epoch else -math.inf, single, preferred)
+        return self._set(layer, layer.changes[epoch - 1] if epoch else -math.inf, single, preferred)
 
     def _find_keys(self, now: float) -> dict[str, tuple[str, float, int]]:
         keys: dict[str, tuple[str, float, int]] = {}
@@ -77,7 +79,7 @@ def _unused_synonym(name: str, spellings: list[str]) -> str:
 
 
 def _changed(boundaries: BoundarySet, everything: bool) -> list[int]:
-    """The agencies whose boundary may differ from what it was before this map began."""
+    """The agencies whose boundary may differ from what it was before this set began."""
     layer = boundaries.layer
     if everything:
         agencies = set(boundaries.agency_of)
