@@ -24,7 +24,7 @@ bench: .venv/installed-dev
 
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/python -m compileall -q lost_server
-	$(LOWEST)/bin/pytest tests/versions/lowest.py tests/gis/test_geometry.py tests/gis/test_sources.py $(ARGS)
+	$(LOWEST)/bin/pytest tests/versions/lowest.py tests/gis/cleaning/test_geometry.py tests/gis/sources/test_files.py $(ARGS)
 
 $(LOWEST)/installed: pyproject.toml tests/versions/floors.py
 	$(PYTHON) -m venv --clear $(LOWEST)

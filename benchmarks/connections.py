@@ -20,7 +20,7 @@ from benchmarks import counties, questions
 from benchmarks.figures import Figure, Plan, alternate
 from benchmarks.load import CLIENT_CORE, ask_and_hang_up, on_core, one_worker, write_requests, wrk
 from benchmarks.logging_cost import processor_seconds
-from tests.i3.events import counted
+from tests.server.events.logs import counted
 from tests.support.servers import Server
 
 _ESINET = """

@@ -26,8 +26,8 @@ from lost_server.reports.store import Store
 from lost_server.settings.packaged import SAMPLE
 from lost_server.wire.requests import write_query
 from tests.reports.examples import report, request_at
+from tests.server.sip.subscriber import wait_for_gaps
 from tests.server.towns import disc
-from tests.sip.subscriber import wait_for_gaps
 from tests.support.servers import Server
 
 _CALLS = 200  # a second

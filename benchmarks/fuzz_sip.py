@@ -16,8 +16,8 @@ import atheris
 
 with atheris.instrument_imports(include=["lost_server.server.sip", "sipmessage"]):
     from lost_server.server.sip.messages import Stream
-    from tests.sip.messages import ELEMENT, GAPS, SERVICE, subscribe
-    from tests.sip.simulation import HERE, Simulation, settings
+    from tests.server.sip.messages import ELEMENT, GAPS, SERVICE, subscribe
+    from tests.server.sip.simulation import HERE, Simulation, settings
 
 SETTINGS = settings()
 BY_TCP = HERE._replace(transport="TCP")

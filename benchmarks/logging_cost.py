@@ -20,7 +20,7 @@ from benchmarks.figures import Plan, Row
 from benchmarks.load import CLIENT_CORE, latencies, on_core, one_worker, rate, write_requests
 from benchmarks.questions import sample_points
 from lost_server.settings.packaged import SAMPLE
-from tests.i3.events import counted, signing_files
+from tests.server.events.logs import counted, signing_files
 from tests.server.traffic import children
 from tests.support.servers import Server, dead_url, wait_for
 

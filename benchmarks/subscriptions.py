@@ -15,8 +15,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from benchmarks.load import SERVER_CORE, on_core
-from tests.sip.messages import SERVICE, subscribe
-from tests.sip.subscriber import HOST, sip_port
+from tests.server.sip.messages import SERVICE, subscribe
+from tests.server.sip.subscriber import HOST, sip_port
 from tests.support.servers import Server, wait_for
 
 FETCHES = 1000  # a second

@@ -11,10 +11,10 @@ from tests.support.command import fork_server, use_forks
 # FRESH_PROCESSES=1 gives every test fresh ones.
 FRESH = (
     "tests/index/test_builder_endings.py",
-    "tests/server/test_overload.py",
-    "tests/server/test_reloads.py::test_twenty_reloads",
-    "tests/server/test_reloads.py::test_no_process_outlives",
-    "tests/server/test_reloads.py::test_sigterm",
+    "tests/server/processes/test_overload.py",
+    "tests/server/reloading/test_reloads.py::test_twenty_reloads",
+    "tests/server/reloading/test_reloads.py::test_no_process_outlives",
+    "tests/server/reloading/test_reloads.py::test_sigterm",
 )
 _STAND_IN = pytest.StashKey()
 

@@ -22,7 +22,7 @@ from lost_server.wire.sync import (
     write_mapping,
     write_message,
 )
-from tests.sync.peers import address, assert_valid, mapping, polygon
+from tests.server.sync.peers import address, assert_valid, mapping, polygon
 
 WORDS = st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=8)
 TIMES = st.integers(0, 10**10).map(float)

@@ -15,7 +15,7 @@ from lost_server.model.queries import CallIds, FindService, ListServices
 from lost_server.server.events.file import FileQueue, check_file
 from lost_server.settings.load import load_settings
 from lost_server.wire.requests import write_query
-from tests.i3.events import QUERY, RESPONSE, STATE, counted, events_in, lost_events
+from tests.server.events.logs import QUERY, RESPONSE, STATE, counted, events_in, lost_events
 from tests.server.towns import (
     EAST,
     ELSEWHERE,

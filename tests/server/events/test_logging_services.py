@@ -19,7 +19,7 @@ from lost_server.model.queries import FindService
 from lost_server.server.events.jws import Signer
 from lost_server.server.reloading.snapshot import Snapshot, read_credentials
 from lost_server.settings.load import load_settings
-from tests.i3.events import (
+from tests.server.events.logs import (
     QUERY,
     RESPONSE,
     STATE,

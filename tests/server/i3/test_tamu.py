@@ -15,7 +15,7 @@ from lost_server.model.civic import NAMESPACES
 from lost_server.model.times import parse_time
 from lost_server.wire.requests import read_query
 from lost_server.wire.responses import read_answer
-from tests.i3.events import QUERY, RESPONSE, lost_events
+from tests.server.events.logs import QUERY, RESPONSE, lost_events
 from tests.support.needs import shared
 from tests.support.routers import open_router
 from tests.support.schemas import message

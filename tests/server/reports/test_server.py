@@ -14,8 +14,8 @@ from lost_server.model.queries import FindService
 from lost_server.reports import actions
 from lost_server.reports.store import RECEIVED, SENT, open_store
 from lost_server.settings.load import load_settings
-from tests.i3.events import events_in
 from tests.reports.examples import AGENCY, CARD, body, report, resolution
+from tests.server.events.logs import events_in
 from tests.server.towns import put
 from tests.support.servers import request, running, stand_in, wait_for
 from tests.support.towns import Town, at, box

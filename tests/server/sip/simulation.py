@@ -10,7 +10,7 @@ from lost_server.server.sip.messages import Peer, read_datagram
 from lost_server.server.sip.notifier import Notifier
 from lost_server.server.sip.states import Condition
 from lost_server.settings.document import Settings
-from tests.sip.messages import Sip
+from tests.server.sip.messages import Sip
 
 NAME = "ecrf.example.org"
 HERE = Peer("UDP", "127.0.0.1", 5070)

@@ -4,7 +4,7 @@ import re
 import socket
 from contextlib import suppress
 
-from tests.sip.messages import Sip, subscribe, within
+from tests.server.sip.messages import Sip, subscribe, within
 from tests.support.servers import PATIENCE, wait_for
 
 HOST = "127.0.0.1"

@@ -8,8 +8,8 @@ from lxml import etree
 from lost_server.server.metrics import Counts, Metrics
 from lost_server.server.sip.messages import Peer
 from lost_server.server.sip.states import Overload, Topic
-from tests.sip.messages import ELEMENT, GAPS, SERVICE, subscribe, within
-from tests.sip.simulation import HERE, NAME, Simulation, settings
+from tests.server.sip.messages import ELEMENT, GAPS, SERVICE, subscribe, within
+from tests.server.sip.simulation import HERE, NAME, Simulation, settings
 
 
 def subscribed(event=ELEMENT, **headers):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from lost_server.model.errors import InputError
 from lost_server.server.sip.messages import Peer, Stream
 from lost_server.settings.toml_file import read_settings
-from tests.sip.messages import ELEMENT, GAPS, SERVICE, subscribe, within
-from tests.sip.simulation import HERE, Simulation, settings
+from tests.server.sip.messages import ELEMENT, GAPS, SERVICE, subscribe, within
+from tests.server.sip.simulation import HERE, Simulation, settings
 
 FILTER = "application/simple-filter+xml"
 FILTER_SET = b'<filter-set xmlns="urn:ietf:params:xml:ns:simple-filter"/>'

@@ -13,12 +13,12 @@ import pytest
 
 from lost_server.model.errors import InputError
 from lost_server.server.processes.notifying import bind_sip
-from tests.i3.events import events_in, logging_service, payload
-from tests.server.test_tls import AUTHORITY, STRANGER, client, secure_town
+from tests.server.events.logs import events_in, logging_service, payload
+from tests.server.http.test_tls import AUTHORITY, STRANGER, client, secure_town
+from tests.server.sip.messages import ELEMENT, GAPS, SERVICE, Sip
+from tests.server.sip.subscriber import HOST, Subscriber, sip_port, wait_for_gaps
 from tests.server.towns import QUICK, WEST, boundary, box, configure, layer, put, town, uri
 from tests.server.traffic import children, is_running, needs_linux
-from tests.sip.messages import ELEMENT, GAPS, SERVICE, Sip
-from tests.sip.subscriber import HOST, Subscriber, sip_port, wait_for_gaps
 from tests.support.command import COMMAND
 from tests.support.kamailio import free_port, running_kamailio
 from tests.support.needs import program

@@ -8,8 +8,8 @@ from lxml import etree
 from lost_server.model.times import format_time
 from lost_server.server.sync.store import open_store
 from lost_server.wire.sync import read_reply, write_get
+from tests.server.sync.peers import URL, WHOLE_AREA, Node, assert_valid, guide, peer, signing
 from tests.support.towns import Town, at, box, civic, outcome
-from tests.sync.peers import URL, WHOLE_AREA, Node, assert_valid, guide, peer, signing
 
 NOW = time.time() // 1
 CHANGE = NOW + 600

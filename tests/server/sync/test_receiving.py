@@ -17,8 +17,7 @@ from lxml import etree
 from lost_server.model.errors import LostError
 from lost_server.model.times import parse_time
 from lost_server.wire.sync import Fingerprint, read_reply, write_get, write_message
-from tests.support.towns import at, civic, outcome
-from tests.sync.peers import (
+from tests.server.sync.peers import (
     URL,
     WHOLE_AREA,
     address,
@@ -30,6 +29,7 @@ from tests.sync.peers import (
     polygon,
     sign,
 )
+from tests.support.towns import at, civic, outcome
 
 SQUARE, LARGER = polygon(0, 0, 10, 10), polygon(0, 0, 20, 20)
 HELD = [("a.example", 0, 0, 10, 10)]

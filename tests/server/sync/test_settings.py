@@ -12,10 +12,10 @@ from lost_server.settings.inputs import find_inputs
 from lost_server.settings.load import load_settings
 from lost_server.settings.sync import AreaSettings
 from lost_server.settings.toml_file import read_settings
+from tests.server.sync.peers import credentials, guide, peer
 from tests.support.needs import ROOT
 from tests.support.routers import open_router
 from tests.support.towns import at, outcome
-from tests.sync.peers import credentials, guide, peer
 
 PEER = 'store = "s"\n[[sync.peer]]\nname = "a.example"\ncertificate = "a.pem"\n'
 BOX = "area.box = [1, 2, 3, 4]\n"

@@ -12,9 +12,7 @@ import pytest
 from lost_server.model.answers import Redirect
 from lost_server.model.queries import FindService, GetServiceListBoundary, ListServicesByLocation
 from lost_server.wire.sync import MAX_BYTES, write_get
-from tests.support.servers import request, running, wait_for
-from tests.support.towns import Town, at, box, civic
-from tests.sync.peers import (
+from tests.server.sync.peers import (
     AUTHORITY,
     WHOLE_AREA,
     assert_valid,
@@ -22,6 +20,8 @@ from tests.sync.peers import (
     peer,
     signing,
 )
+from tests.support.servers import request, running, wait_for
+from tests.support.towns import Town, at, box, civic
 
 CITY_AREA = 'area.box = [-90, 44, -89.96, 44.04]\narea.civic = [{ A2 = "Lake", A3 = "Ash" }]'
 

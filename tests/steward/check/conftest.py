@@ -1,6 +1,6 @@
 import pytest
 
-from tests.steward.checks.town import Town
+from tests.steward.check.town import Town
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 from shapely import LineString, MultiPoint, Point, box
 
-from tests.steward.checks.town import PLANNED, POINTS, ROADS, brief
+from tests.steward.check.town import PLANNED, POINTS, ROADS, brief
 
 
 def test_the_town_has_no_findings(town):

@@ -3,7 +3,7 @@ import re
 import pytest
 from shapely import Point, box
 
-from tests.steward.checks.town import (
+from tests.steward.check.town import (
     COUNTY,
     EMS,
     FIRE,

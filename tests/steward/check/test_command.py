@@ -17,7 +17,7 @@ from lost_server.steward.check.findings_layers import write_findings_layers
 from lost_server.steward.check.registry import CHECKS
 from lost_server.steward.check.run import run_checks
 from lost_server.steward.findings import Finding, summary_text
-from tests.steward.checks.town import NOW
+from tests.steward.check.town import NOW
 from tests.support.command import run
 from tests.support.needs import ROOT, shared
 

@@ -3,7 +3,7 @@
 import pytest
 from shapely import LineString, Point, Polygon, box
 
-from tests.steward.checks.town import (
+from tests.steward.check.town import (
     ALIASES,
     EMS,
     FIRE,

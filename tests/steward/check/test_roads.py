@@ -3,7 +3,7 @@ from random import Random
 import pytest
 from shapely import LineString, Point
 
-from tests.steward.checks.town import PLANNED, ROADS, brief, degrees
+from tests.steward.check.town import PLANNED, ROADS, brief, degrees
 
 
 def test_range_overlap(town):

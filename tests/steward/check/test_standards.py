@@ -9,7 +9,7 @@ from lost_server.gis.load import load_delivery
 from lost_server.gis.models.profile_files import read_profile
 from lost_server.settings.load import load_settings
 from lost_server.steward.check.run import run_checks
-from tests.steward.checks.town import COUNTY, NOW, brief, degrees
+from tests.steward.check.town import COUNTY, NOW, brief, degrees
 
 UPDATED = pd.Timestamp("2026-01-01", tz="UTC")
 WEST, EAST = box(0, 0, 1000, 1000), box(1000, 0, 2000, 1000)

@@ -12,7 +12,7 @@ from lost_server.cli.commands.check import command
 from lost_server.steward.check.findings_table import write_findings_table
 from lost_server.steward.check.since import new_findings
 from lost_server.steward.findings import Finding, summary_text, worst_first
-from tests.steward.checks.town import FIRE, POLICE, Town, brief
+from tests.steward.check.town import FIRE, POLICE, Town, brief
 
 
 def finding(ids, geometry=None, check="value-missing", severity="critical", **fields):

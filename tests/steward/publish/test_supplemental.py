@@ -18,7 +18,7 @@ from lost_server.steward.check.run import run_checks
 from lost_server.steward.findings import is_accepted
 from lost_server.steward.publish.run import publish
 from tests.gis import town
-from tests.steward.checks.town import COUNTY, NOW, degrees
+from tests.steward.check.town import COUNTY, NOW, degrees
 from tests.support.coded_files import describe_geopackage
 from tests.support.mapserver import mapserver, picture
 
