@@ -1,12 +1,13 @@
 """A DNS server on loopback."""
 
 import socketserver
-import threading
 from contextlib import contextmanager
 
 import dns.message
 import dns.rcode
 import dns.rrset
+
+from tests.support.loopback import on_a_thread
 
 FAILS, HANGS = object(), object()
 
@@ -43,11 +44,7 @@ def dns_server(zone):
             if not server.mute:
                 channel.sendto(response.to_wire(), self.client_address)
 
-    with socketserver.UDPServer(("127.0.0.1", 0), Handler) as server:
+    with on_a_thread(socketserver.UDPServer(("127.0.0.1", 0), Handler)) as server:
         server.asked, server.mute = [], False
         server.address = f"127.0.0.1:{server.server_address[1]}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
+        yield server

@@ -3,13 +3,12 @@
 import gzip
 import json
 import re
-import threading
-from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from tests.gis import town
+from tests.support.loopback import http_server
 
 WEST_RING = [[-90.1, 44], [-90.1, 44.1], [-90, 44.1], [-90, 44], [-90.1, 44]]
 EAST_RING = [[-90, 44], [-90, 44.1], [-89.9, 44.1], [-89.9, 44], [-90, 44]]
@@ -104,38 +103,20 @@ def arcgis(*layers, kind="FeatureServer", context=None):
     Its `.fault(request, reply)` may give another reply: JSON, bytes, or (status, headers).
     """
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            path, _, query = self.path.partition("?")
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
-            request = Request(path.partition(kind)[2], dict(parse_qsl(query or body)), self.headers)
-            server.requests.append(request)
-            reply = _answer(server.layers, request)
-            reply = server.fault(request, reply) or reply
-            status, headers = reply if isinstance(reply, tuple) else (200, {})
-            content = reply if isinstance(reply, bytes) else json.dumps(reply).encode()
-            if request.ids and "gzip" in self.headers.get("Accept-Encoding", ""):
-                content, headers = gzip.compress(content), headers | {"Content-Encoding": "gzip"}
-            with suppress(OSError):
-                self.send_response(status)
-                for name, value in (headers | {"Content-Length": len(content)}).items():
-                    self.send_header(name, str(value))
-                self.end_headers()
-                self.wfile.write(content)
+    def respond(sent):
+        path, _, query = sent.path.partition("?")
+        options = dict(parse_qsl(query or sent.body.decode()))
+        request = Request(path.partition(kind)[2], options, sent.headers)
+        server.requests.append(request)
+        reply = _answer(server.layers, request)
+        reply = server.fault(request, reply) or reply
+        status, headers = reply if isinstance(reply, tuple) else (200, {})
+        content = reply if isinstance(reply, bytes) else json.dumps(reply).encode()
+        if request.ids and "gzip" in sent.headers.get("Accept-Encoding", ""):
+            content, headers = gzip.compress(content), headers | {"Content-Encoding": "gzip"}
+        return status, headers, content
 
-        do_GET = do_POST
-
-        def log_message(self, *arguments):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        if context:
-            server.socket = context.wrap_socket(server.socket, server_side=True)
+    with http_server(respond, context) as server:
         server.layers, server.requests, server.fault = list(layers), [], lambda *_: None
-        place = f"127.0.0.1:{server.server_port}/arcgis/rest/services/NG911/{kind}"
-        server.url = f"{'https' if context else 'http'}://{place}"
-        threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
+        server.url = f"{server.origin}/arcgis/rest/services/NG911/{kind}"
+        yield server

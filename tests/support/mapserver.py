@@ -2,12 +2,11 @@
 
 import subprocess
 import tempfile
-import threading
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from tests.support.loopback import http_server
 from tests.support.needs import program
 
 
@@ -16,46 +15,28 @@ def mapserver(mapfile):
     """Yields the URL of the WMS and the WFS."""
     mapserv = program("mapserv", "cgi-mapserver")
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            variables = {
-                "MAPSERVER_CONFIG_FILE": str(configuration),
-                "REQUEST_METHOD": self.command,
-                "QUERY_STRING": urlsplit(self.path).query,
-                "CONTENT_TYPE": self.headers.get("Content-Type", ""),
-                "CONTENT_LENGTH": str(len(body)),
-                "SCRIPT_NAME": "/cgi-bin/mapserv",
-                "SERVER_NAME": "127.0.0.1",
-                "SERVER_PORT": str(server.server_port),
-            }
-            done = subprocess.run([mapserv], input=body, env=variables, stdout=subprocess.PIPE)
-            head, _, content = done.stdout.partition(b"\r\n\r\n")
-            headers = dict(line.split(": ", 1) for line in head.decode().splitlines())
-            self.send_response(int(headers.pop("Status", "200")[:3]))
-            for name, value in headers.items():
-                self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(content)
+    def respond(request):
+        variables = {
+            "MAPSERVER_CONFIG_FILE": str(configuration),
+            "REQUEST_METHOD": request.command,
+            "QUERY_STRING": urlsplit(request.path).query,
+            "CONTENT_TYPE": request.headers.get("Content-Type", ""),
+            "CONTENT_LENGTH": str(len(request.body)),
+            "SCRIPT_NAME": "/cgi-bin/mapserv",
+            "SERVER_NAME": "127.0.0.1",
+            "SERVER_PORT": str(server.server_port),
+        }
+        done = subprocess.run([mapserv], input=request.body, env=variables, stdout=subprocess.PIPE)
+        head, _, content = done.stdout.partition(b"\r\n\r\n")
+        headers = dict(line.split(": ", 1) for line in head.decode().splitlines())
+        return int(headers.pop("Status", "200")[:3]), headers, content
 
-        do_POST = do_GET
-
-        def log_message(self, *arguments):
-            pass
-
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server,
-    ):
+    with tempfile.TemporaryDirectory() as folder, http_server(respond) as server:
         configuration = Path(folder, "mapserver.conf")
         configuration.write_text(
             f'CONFIG\n ENV\n  MS_MAP_NO_PATH "1"\n END\n MAPS\n  county "{mapfile}"\n END\nEND\n'
         )
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}/cgi-bin/mapserv?map=county"
-        finally:
-            server.shutdown()
+        yield f"{server.origin}/cgi-bin/mapserv?map=county"
 
 
 def picture(wms, layers, middle):

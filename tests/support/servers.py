@@ -6,16 +6,15 @@ import re
 import socket
 import subprocess
 import tempfile
-import threading
 import time
-from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer
 from tests.support.command import start
+from tests.support.loopback import http_server
 
 PATIENCE = 120  # seconds; only a failing test waits this long
 
@@ -130,36 +129,18 @@ def dead_url(listening=False):
 
 @contextmanager
 def stand_in(reply, context=None):
-    """An HTTP server that answers each POST with `reply(body)`: bytes, or (status, bytes).
+    """An HTTP server that answers each request with `reply(body)`: bytes, or (status, bytes).
 
     Yields the server, which has `.url` and the `.requests` so far as (headers, body).
     """
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            server.requests.append((self.headers, body))
-            answer = reply(body)
-            status, content = answer if isinstance(answer, tuple) else (200, answer)
-            with suppress(OSError):
-                self.send_response(status)
-                self.send_header("Content-Type", "application/lost+xml")
-                self.send_header("Content-Length", str(len(content)))
-                if 300 <= status < 400:
-                    self.send_header("Location", server.url)
-                self.end_headers()
-                self.wfile.write(content)
+    def respond(request):
+        server.requests.append((request.headers, request.body))
+        answer = reply(request.body)
+        status, content = answer if isinstance(answer, tuple) else (200, answer)
+        moved = {"Location": server.url} if 300 <= status < 400 else {}
+        return status, {"Content-Type": "application/lost+xml", **moved}, content
 
-        def log_message(self, *arguments):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        if context:
-            server.socket = context.wrap_socket(server.socket, server_side=True)
-        server.requests = []
-        server.url = f"{'https' if context else 'http'}://127.0.0.1:{server.server_port}/lost"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
+    with http_server(respond, context) as server:
+        server.requests, server.url = [], f"{server.origin}/lost"
+        yield server

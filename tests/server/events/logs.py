@@ -3,14 +3,13 @@
 import base64
 import datetime
 import json
-import threading
-from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import contextmanager
 
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed448 import Ed448PrivateKey
 
+from tests.support.loopback import http_server
 from tests.support.servers import wait_for
 
 QUERY, RESPONSE, STATE = "LostQueryLogEvent", "LostResponseLogEvent", "ElementStateChangeLogEvent"
@@ -75,46 +74,29 @@ def _certificate(name, key, signer):
 def logging_service(status=lambda jws: 201, algorithms=("EdDSA", "none"), context=None):
     """Yields it, with `.url`, every JWS `.posted`, and those `.stored`."""
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            version = {"major": 1, "minor": 2, "serviceInfo": {"requiredAlgorithms": algorithms}}
-            self._reply(200 if self.path == "/Logging/Versions" else 404, {"versions": [version]})
+    def versions(request):
+        version = {"major": 1, "minor": 2, "serviceInfo": {"requiredAlgorithms": algorithms}}
+        return 200 if request.path == "/Logging/Versions" else 404, {"versions": [version]}
 
-        def do_POST(self):
-            jws = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            service.posted.append(jws)
-            if (self.path, self.headers["Content-Type"]) != (
-                "/Logging/v1/LogEvents",
-                "application/json",
-            ):
-                code = 404
-            else:
-                code = status(jws) if header(jws)["alg"] in algorithms else 438
-            if code in (201, 434):
-                service.stored.append(jws)
-            self._reply(code, "urn:emergency:uid:logid:1:log.example")
+    def store(request):
+        jws = json.loads(request.body)
+        service.posted.append(jws)
+        is_json = request.headers["Content-Type"] == "application/json"
+        if request.path != "/Logging/v1/LogEvents" or not is_json:
+            code = 404
+        else:
+            code = status(jws) if header(jws)["alg"] in algorithms else 438
+        if code in (201, 434):
+            service.stored.append(jws)
+        return code, "urn:emergency:uid:logid:1:log.example"
 
-        def _reply(self, code, document):
-            content = json.dumps(document).encode()
-            with suppress(OSError):
-                self.send_response(code)
-                self.send_header("Content-Length", str(len(content)))
-                self.end_headers()
-                self.wfile.write(content)
+    def respond(request):
+        code, document = versions(request) if request.command == "GET" else store(request)
+        return code, {}, json.dumps(document).encode()
 
-        def log_message(self, *arguments):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as service:
-        if context:
-            service.socket = context.wrap_socket(service.socket, server_side=True)
-        service.posted, service.stored = [], []
-        service.url = f"{'https' if context else 'http'}://127.0.0.1:{service.server_port}"
-        threading.Thread(target=service.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield service
-        finally:
-            service.shutdown()
+    with http_server(respond, context) as service:
+        service.posted, service.stored, service.url = [], [], service.origin
+        yield service
 
 
 def stored(service, count):
