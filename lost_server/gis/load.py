@@ -17,7 +17,6 @@ from lost_server.gis.cleaning.projection import WGS84
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.delivery import DeliveredTable, Delivery
 from lost_server.gis.layers import FIELDS, TIME_FIELDS, Layers
-from lost_server.gis.models.inference.unread import note_unread
 from lost_server.gis.models.plan import CARRIED, KIND_FIELDS, Plan, make_plans
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
@@ -81,8 +80,6 @@ def read_plan(
     if not plan.model or (plan.model.kind == "unused" and not (audit and plan.model.columns)):
         return []
     found = convert(plan, plan.model, agencies, progress, audit)
-    if found:
-        note_unread(plan, found[0], progress)
     pa.default_memory_pool().release_unused()
     return found
 

@@ -1,7 +1,7 @@
 """Reads one layer by its plan, and gives its canonical records."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,16 +19,18 @@ from lost_server.gis.cleaning.dates import read_times, time_zone
 from lost_server.gis.cleaning.geometry import place
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import AREA_FIELDS
+from lost_server.gis.models.in_use import status_key
+from lost_server.gis.models.inference.unread import note_unread, suspect_columns
 from lost_server.gis.models.plan import Plan, readable_fields
 from lost_server.gis.models.profile import Filter, LayerModel
 from lost_server.gis.sources.archives import history, history_columns
 from lost_server.gis.sources.gdal_files import JSON_SUFFIXES
-from lost_server.gis.sources.source_layer import SourceLayer, read_stored
+from lost_server.gis.sources.source_layer import SourceLayer, as_shown, read_stored
 from lost_server.gis.templates import fill, template_columns
 from lost_server.gis.text import Array, Text, joined
 from lost_server.settings.section import check_server_name
 
-_SYNONYMS = {"no": "n", "false": "n", "yes": "y", "true": "y"}
+_ColumnsFor = Callable[[str, Sequence[str]], dict[str, Text]]  # of a field and its templates
 
 
 def convert(
@@ -38,50 +40,35 @@ def convert(
     progress: Callable[[str], None],
     audit: bool,
 ) -> list[Records]:
-    """With `audit`, the delivered values are kept."""
-    table = plan.table
-    zone = time_zone(plan.source.timezone, plan.layer.title)
-    wanted = table.fields.keys() if audit else table.fields.keys() & readable_fields(model.kind)
-    names = list(table.types) if audit else _needed_columns(plan, model)
-    count, columns, shapes, fids = read_stored(plan.layer, names, progress)
+    """The layer's records, then any that they give of other kinds, such as a road's aliases.
+
+    With `audit`, every column is read, and its delivered values are kept in `plan.table`.
+    """
+    table, layer = plan.table, plan.layer
+    zone = time_zone(plan.source.timezone, layer.title)
+    suspects = suspect_columns(plan)
+    names = list(table.types) if audit else _needed_columns(plan, model, suspects)
+    count, columns, shapes, fids = read_stored(layer, names, progress)
     table.count, table.several_services = count, bool(model.services)
-    coded = CodedColumns(plan.layer, columns)
+    unread = as_shown(layer, list(suspects), columns)[0] if suspects else {}
+    coded = CodedColumns(layer, columns)
+    seen_by = partial(_columns_for, model, agencies, coded)
 
-    def seen_by(name: str, templates: Sequence[str]) -> dict[str, Text]:
-        # A code that the profile or the agency table explains must stay a code.
-        known = {fold(code) for code in model.codes.get(name, ())}
-        known |= agencies.names if name == "DsplayName" else set()
-        return coded.for_field(name, templates, known)
-
-    def field(name: str, templates: Sequence[str]) -> Text:
-        return fill(templates, seen_by(name, templates), count)
-
-    texts = {name: field(name, table.fields[name]) for name in sorted(wanted)}
-    records = Records(model.kind, table, np.ones(count, bool), texts)
-    for name, template in plan.defaults.items():
-        if not records[name].filled().any():
-            records[name] = field(name, [template])
-            table.fields[name] = [template]
+    records = _mapped(plan, model, seen_by, audit)
     if audit:
         table.values, table.mapped = _frame(columns, count), _frame(records.texts, count)
         table.longitude = table.latitude = np.full(count, np.nan)
-
-    for hidden in history(plan.layer, columns):
+    for hidden in history(layer, columns):
         if hidden.is_fault:
             records.leave_out(hidden.where, "date", hidden.reason)
         else:
             records.withhold(hidden.where, "marked", hidden.reason)
-    sides = _filter(records, plan, model, coded)
+    withheld_sides = _filter(records, plan, model, coded)
     _decode(records, model)
-    _identify(records, model, partial(_row_numbers, records, plan.layer, columns, fids), audit)
-    of_services: dict[str, Text] = {}
-    for service in model.services.values():
-        # A column that gives both a name and a URI keeps its codes, as the URI needs them.
-        for name in sorted(service.fields, key=lambda name: name != "DsplayName"):
-            of_services |= seen_by(name, plan.bind(service.fields[name]))
-    columns |= of_services
+    _identify(records, model, partial(_row_numbers, records, layer, columns, fids), audit)
+    columns |= _service_columns(plan, model, seen_by)
     if not model.services:
-        columns.clear()
+        columns.clear()  # a state's columns and shapes are large, so each goes once it is used
     if model.kind not in ("aliases", "landmarks"):
         place(records, plan, shapes, audit)
     del shapes
@@ -90,15 +77,62 @@ def convert(
     places = [name for name in readable_fields(model.kind) if name[:2] in ("A1", "A2", "A3")]
     if model.kind in ("addresses", "roads") and count and not records.any_filled(*places).any():
         records.note("It names no state, county or town. Give A1 and A2 under [fields].")
+    if found := _cleaned(records, plan, model, columns, withheld_sides):
+        note_unread(plan, found[0], unread)
+    return found
 
+
+def _columns_for(
+    model: LayerModel, agencies: Agencies, coded: CodedColumns, field: str, templates: Sequence[str]
+) -> dict[str, Text]:
+    """A code that the profile or the agency table explains must stay a code."""
+    known = {fold(code) for code in model.codes.get(field, ())}
+    known |= agencies.names if field == "DsplayName" else set()
+    return coded.for_field(field, templates, known)
+
+
+def _mapped(plan: Plan, model: LayerModel, seen_by: _ColumnsFor, audit: bool) -> Records:
+    """Each field as its templates fill it, or else as [fields] does."""
+    table = plan.table
+
+    def field(name: str, templates: Sequence[str]) -> Text:
+        return fill(templates, seen_by(name, templates), table.count)
+
+    wanted = table.fields.keys() if audit else table.fields.keys() & readable_fields(model.kind)
+    texts = {name: field(name, table.fields[name]) for name in sorted(wanted)}
+    records = Records(model.kind, table, np.ones(table.count, bool), texts)
+    for name, template in plan.defaults.items():
+        if not records[name].filled().any():
+            records[name] = field(name, [template])
+            table.fields[name] = [template]
+    return records
+
+
+def _service_columns(plan: Plan, model: LayerModel, seen_by: _ColumnsFor) -> dict[str, Text]:
+    columns: dict[str, Text] = {}
+    for service in model.services.values():
+        # A column that gives both a name and a URI keeps its codes, as the URI needs them.
+        for name in sorted(service.fields, key=lambda name: name != "DsplayName"):
+            columns |= seen_by(name, plan.bind(service.fields[name]))
+    return columns
+
+
+def _cleaned(
+    records: Records,
+    plan: Plan,
+    model: LayerModel,
+    columns: Mapping[str, Text],
+    withheld_sides: list[tuple[str, Array]],
+) -> list[Records]:
+    """The steps that only one kind of layer has."""
     match model.kind:
         case "addresses":
             read_addresses(records)
             if model.geometry == "polygon":
-                records.spare = np.ones(count, bool)
+                records.spare = np.ones(len(records), bool)
                 records.spare_reason = "an address point has the same address"
         case "roads":
-            for side, where in sides:  # before its range can count as a fault
+            for side, where in withheld_sides:  # before its range can count as a fault
                 roads.blank_side(records, side, where)
             return [records, *roads.read_roads(records)]
         case "aliases":
@@ -116,7 +150,7 @@ def convert(
     return [records]
 
 
-def _needed_columns(plan: Plan, model: LayerModel) -> list[str]:
+def _needed_columns(plan: Plan, model: LayerModel, suspects: Iterable[str]) -> list[str]:
     fields = plan.table.fields
     templates = [t for name in readable_fields(model.kind) for t in fields.get(name, ())]
     templates += plan.defaults.values()
@@ -124,7 +158,7 @@ def _needed_columns(plan: Plan, model: LayerModel) -> list[str]:
         templates += [text for value in service.fields.values() for text in plan.bind(value)]
     names = {name for template in templates for name in template_columns(template)}
     marks = {plan.find(each.column) for each in model.filters.values()}
-    names |= {*history_columns(plan.layer), _key_column(plan.layer)}
+    names |= {*suspects, *history_columns(plan.layer), _key_column(plan.layer)}
     return [name for name in plan.table.types if name in names or name in marks]
 
 
@@ -155,13 +189,10 @@ def _filter(
 
 
 def _is_marked(rule: Filter, text: str) -> bool:
-    def key(value: str) -> str:
-        return _SYNONYMS.get(fold(value), fold(value))
-
-    codes = {key(code) for code in (re.split(rule.separator, text) if rule.separator else [text])}
+    codes = set(map(status_key, re.split(rule.separator, text) if rule.separator else [text]))
     if rule.values:
-        return not codes.isdisjoint(map(key, rule.values))
-    return bool(text) and codes.isdisjoint(map(key, rule.unless))
+        return not codes.isdisjoint(map(status_key, rule.values))
+    return bool(text) and codes.isdisjoint(map(status_key, rule.unless))
 
 
 def _decode(records: Records, model: LayerModel) -> None:

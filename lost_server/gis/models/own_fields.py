@@ -2,17 +2,13 @@
 
 from collections.abc import Mapping
 
+from lost_server.gis.models.in_use import NOT_IN_USE
 from lost_server.gis.models.profile import Filter, LayerModel, Service
 from lost_server.gis.templates import template_columns
 from lost_server.model.errors import InputError
 from lost_server.model.services import EMS, FIRE, POLICE, SOS
 
 ZONE_SERVICES = {"PSAP": SOS, "Police": POLICE, "Fire": FIRE, "EMS": EMS}
-# What the column named by Submit holds for a record that is not to be used. No and false are n.
-NOT_IN_USE = (
-    *("n", "f", "0", "retired", "inactive", "deleted", "expired", "obsolete", "historic"),
-    *("historical", "removed", "void", "abandoned", "demolished"),
-)
 _OF_ROADS = {"Post_Code": "PostCode", "Post_Comm": "PostComm", "AddNum_Pre": "AdNumPre"}
 
 

@@ -49,7 +49,7 @@ def propose(plan: Plan, progress: Callable[[str], None] = lambda _: None) -> Pro
     if notes != [UNKNOWN] and not any(EMPTY_FIELD in n or UNREAD in n for n in notes):
         return None
     try:
-        _, texts, shapes = read_columns(layer, list(layer.types), progress)
+        texts, shapes = read_columns(layer, list(layer.types), progress)
     except InputError as error:
         notes.append(f"No mapping can be proposed. {error}")
         return None

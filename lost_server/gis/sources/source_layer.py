@@ -1,7 +1,7 @@
 """One layer of any source: what it says of itself, and a way to read it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -100,24 +100,32 @@ def _keys(name: str) -> tuple[str, str, str]:
 
 
 def read_columns(
-    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None], limit: float = np.inf
-) -> tuple[int, dict[str, Text], Array | None]:
-    """The count, columns and shapes as ArcGIS shows them: no history, and no code for a word."""
+    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None]
+) -> tuple[dict[str, Text], Array | None]:
+    """The columns and shapes, `as_shown`."""
     needed = list(dict.fromkeys([*names, *history_columns(layer)]))
-    count, stored, shapes, _ = read_stored(layer, needed, progress, limit)
+    rows = read_stored(layer, needed, progress)
+    return as_shown(layer, names, rows.columns, rows.shapes)
+
+
+def as_shown(
+    layer: SourceLayer,
+    names: Sequence[str],
+    stored: Mapping[str, Text],
+    shapes: Array | None = None,
+) -> tuple[dict[str, Text], Array | None]:
+    """These columns and the shapes as ArcGIS shows them: no history, and no code for a word."""
     if hidden := [each.where for each in history(layer, stored)]:
         rows = np.flatnonzero(~np.any(hidden, axis=0))
-        count, stored = len(rows), {name: text.take(rows) for name, text in stored.items()}
+        stored = {name: text.take(rows) for name, text in stored.items()}
         shapes = None if shapes is None else shapes[rows]
     columns = {name: stored[name] for name in names}
     for name in filter(layer.domains.__contains__, names):
         columns[name] = layer.domains.described(name, stored, partial(hides_values, name)).text
-    return count, columns, shapes
+    return columns, shapes
 
 
-def read_stored(
-    layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None], limit: float = np.inf
-) -> Rows:
+def read_stored(layer: SourceLayer, names: Sequence[str], progress: Callable[[str], None]) -> Rows:
     """The values as they are stored. Batches are coded as they come, to keep memory small."""
     if layer.domains.by_subtype.keys() & names and layer.domains.subtype_column not in names:
         names = [*names, layer.domains.subtype_column]
@@ -137,8 +145,6 @@ def read_stored(
             shapes.append(batch.shapes)
         if batch.fids is not None:
             fids.append(batch.fids)
-        if count >= limit:
-            break
     columns = {name: Text.concat(parts.pop(name)).tidy() for name in names}
     if len({part.ndim for part in shapes}) > 1:
         shapes = [as_geometries(part) for part in shapes]

@@ -16,8 +16,8 @@ from lost_server.address.number import number_text, split_number
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.layers import STREET_FIELDS, Layers
 from lost_server.gis.load import load_plans
+from lost_server.gis.models.in_use import is_not_in_use
 from lost_server.gis.models.inference.wholes import words
-from lost_server.gis.models.own_fields import NOT_IN_USE
 from lost_server.gis.models.plan import NO_PROFILE, Plan, plan_layer
 from lost_server.gis.models.proposal import Proposal
 from lost_server.index.build.writing import write_index
@@ -120,11 +120,7 @@ def _own_addresses(proposal: Proposal) -> Iterator[str]:
     table = pd.DataFrame({field: column.at(rows) for field, column in columns.items()})
     lines = []
     for row in table.to_dict("records"):
-        is_retired = row.get("Expire") or row.get("Submit", "").lower() in (
-            *NOT_IN_USE,
-            "no",
-            "false",
-        )
+        is_retired = row.get("Expire") or is_not_in_use(row.get("Submit", ""))
         line = _road_line(row) if proposal.kind == "roads" else _point_line(row)
         number = split_number(line.partition(" ")[0].replace(",", ""))
         if number and number[1] and line.partition(" ")[2].strip(" ,") and not is_retired:

@@ -21,6 +21,7 @@ from tests.support import gis_files as files
 from tests.support.command import run
 from tests.support.needs import shared
 from tests.support.routers import open_router
+from tests.support.servers import running
 from tests.support.towns import NOW
 
 
@@ -305,8 +306,11 @@ def test_the_national_layouts_are_known(file, model):
 def test_a_filled_address_column_that_is_not_read_is_noted(tmp_path):
     points = town.points({"PREDIR": "N", "CITY_NOTE": "x", "SUFDIR": None})
     data = files.geopackage({"PsapPolygon": town.psaps(), "points": points}, tmp_path)
-    for command in (("validate", "--data", data, "10 Main St"), ("check", data)):
-        notes = [line for line in run(*command).stderr.splitlines() if UNREAD in line]
+    commands = (("validate", "--data", data, "10 Main St"), ("check", data))
+    with running(data) as server:
+        printed = [server.log(), *(run(*command).stderr for command in commands)]
+    for text in printed:
+        notes = [line for line in text.splitlines() if UNREAD in line]
         assert len(notes) == 1
         assert 'St_PreDir = "{PREDIR}"' in notes[0]
     layers, config = proposed(data, tmp_path)
@@ -314,3 +318,18 @@ def test_a_filled_address_column_that_is_not_read_is_noted(tmp_path):
     assert UNREAD not in json.dumps(load(load_settings([config])).summary)
     config.write_text(config.read_text().replace("{PREDIR}", ""))
     assert UNREAD not in json.dumps(load(load_settings([config])).summary)
+
+
+def test_the_note_takes_no_second_reading_and_heeds_fields(tmp_path):
+    points = town.points({"PREDIR": "N", "START_DATE": "2020-01-01"})
+    data = files.geopackage({"SiteStructureAddressPoint": points}, tmp_path)
+    config = tmp_path / "lost.toml"
+    for fields, noted in (
+        ("", ["PREDIR", "START_DATE"]),
+        ('Effective = "{START_DATE}"', ["PREDIR"]),
+    ):
+        config.write_text(f'[fields]\n{fields}\n[[source]]\npath = "{data.name}"\n')
+        steps = []
+        [layer] = load(load_settings([config]), steps.append).summary
+        assert [note.split()[0] for note in layer.notes if UNREAD in note] == noted
+        assert sum(step.startswith("Reading") for step in steps) == 1

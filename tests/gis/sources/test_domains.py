@@ -170,7 +170,7 @@ def test_a_column_of_unknown_use_shows_what_its_numbers_hide(tmp_path):
     layer = files.frame([{"KIND": 1, "F2": 54998, "ESN": 101}], [town.IN_WEST])
     with ExitStack() as stack:
         [found] = find_layers(Source(path=coded(tmp_path, layer, domains=domains)), stack)
-        columns = read_columns(found, list(domains), lambda _: None)[1]
+        columns = read_columns(found, list(domains), lambda _: None)[0]
     assert [text.tolist() for text in columns.values()] == [["Street"], ["54998"], ["101"]]
 
 

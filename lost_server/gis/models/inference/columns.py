@@ -9,14 +9,12 @@ import numpy as np
 from lost_server.address.columns.names import is_mailing, meanings
 from lost_server.address.columns.values import Look, looks
 from lost_server.address.columns.words import ideas
-from lost_server.gis.models.own_fields import NOT_IN_USE
+from lost_server.gis.models.in_use import IN_USE, NOT_IN_USE, status_key
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.text import Array, Text
 
 _SAMPLE = 400
 _MOST = 0.8
-_IN_USE = ("y", "t", "1", "active", "current", "existing", "final", "approved")
-_FLAGS = {"no": "n", "false": "n", "yes": "y", "true": "y"}
 _LAST_LINE = re.compile(r"\D{3,}(, ?[A-Z]{2}|,? [A-Za-z]{2},? \d{5}(-?\d{4})?)")
 _COUNTY = re.compile(r".* (county|parish)", re.IGNORECASE)
 
@@ -140,10 +138,10 @@ def _is_time(column: Column) -> bool:
 
 
 def _is_submit(column: Column) -> bool:
-    values = {_FLAGS.get(value.lower(), value.lower()) for value in column.sample}
+    values = set(map(status_key, column.sample))
     if "submit" not in column.ideas:  # a status of 0 or 1 is a code of the county's own
         values -= {"0", "1"}
-    return not values.isdisjoint((*NOT_IN_USE, *_IN_USE))
+    return not values.isdisjoint((*NOT_IN_USE, *IN_USE))
 
 
 def _is_number(column: Column) -> bool:
