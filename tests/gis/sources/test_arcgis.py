@@ -80,9 +80,9 @@ def test_a_map_service_with_groups_images_tables_and_names_that_repeat(tmp_path)
 def test_each_page_is_fetched_once_and_progress_is_shown():
     with arcgis(esri.houses(25, maxRecordCount=10)) as server, ExitStack() as stack:
         [layer], steps = find_layers(Source(url=f"{server.url}/0"), stack), []
-        assert read_columns(layer, ["Add_Number"], steps.append, limit=5)[0] == 10
+        assert next(layer.read(["Add_Number"])).size == 10
         for _ in range(2):
-            columns = read_columns(layer, ["Add_Number"], steps.append)[1]
+            columns = read_columns(layer, ["Add_Number"], steps.append)[0]
             assert columns["Add_Number"].tolist() == [str(n) for n in range(1, 26)]
         assert list(map(len, pages(server))) == [10, 10, 5]
         assert steps[-1].endswith("layer SiteStructureAddressPoint: 20 of 25")

@@ -44,12 +44,8 @@ def test_a_mapping_is_inferred_from_current_rows_only(tmp_path):
     path = files.write(town.points(*rows, at=[town.IN_WEST, town.IN_EAST]), tmp_path / "a.gpkg")
     with ExitStack() as stack:
         [layer] = find_layers(Source(path=path), stack)
-        count, columns, shapes = read_columns(layer, ["Add_Number"], lambda _: None)
-    assert (count, columns["Add_Number"].tolist(), shapes.tolist()) == (
-        1,
-        ["10"],
-        [[-89.95, 44.05]],
-    )
+        columns, shapes = read_columns(layer, ["Add_Number"], lambda _: None)
+    assert (columns["Add_Number"].tolist(), shapes.tolist()) == (["10"], [[-89.95, 44.05]])
 
 
 def test_the_end_of_an_archived_row_as_exports_write_it(tmp_path):
