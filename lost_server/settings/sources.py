@@ -87,6 +87,12 @@ class Source(Section):
         return self
 
     @property
+    def profile_file(self) -> Path | None:
+        """A user's own profile, as against one that ships with the program."""
+        is_file = self.profile and self.profile.lower().endswith(".toml")
+        return Path(self.profile) if self.profile and is_file else None
+
+    @property
     def is_service(self) -> bool:
         """Whether its url is that of an ArcGIS service or layer, which holds no secret."""
         return is_web_url(self.url)

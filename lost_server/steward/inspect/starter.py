@@ -8,6 +8,7 @@ from pathlib import Path
 from lost_server.gis.models.plan import Plan
 from lost_server.gis.models.proposal import Proposal
 from lost_server.gis.sources.discovery import public_url
+from lost_server.model.printable import printable
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 from lost_server.steward.inspect.inspection import Inspected
@@ -43,7 +44,7 @@ def starter_text(
     folder = file.absolute().parent
     named = "name" in settings.server.model_fields_set
     head = _HEAD.format(
-        name=_remark(file.name),
+        name=printable(file.name),
         server=f"name = {_quoted(settings.server.name)}"
         if named
         else '# name = "ecrf.example.org"',
@@ -56,7 +57,7 @@ def starter_text(
     for source in settings.source:
         own = [each for each in layers if each.plan.source is source]
         if plain := [plan for plan, proposal, _ in own if plan.model and not proposal]:
-            lines += ["", *(f"# {_remark(_description(plan))}" for plan in plain)]
+            lines += ["", *(f"# {printable(_description(plan))}" for plan in plain)]
             lines += _source(source, folder)
         for plan, proposal, trial in own:
             lines += _proposed(plan, proposal, trial, folder) if proposal and trial else []
@@ -89,9 +90,9 @@ def _proposed(plan: Plan, proposal: Proposal, trial: Trial, folder: Path) -> lis
     remarks = [f"CONFIRM: this reading of {layer.title} is a guess.", *trial.remarks]
     remarks += [f"{trial.result}, such as {'; '.join(trial.examples)}."] * bool(trial.examples)
     remarks += ["To use it, complete it and take the # off its lines."] * (not proposal.kind)
-    wrapped = (line for remark in remarks for line in textwrap.wrap(_remark(remark), 96))
+    wrapped = (line for remark in remarks for line in textwrap.wrap(printable(remark), 96))
     unused = [
-        f"#   {_remark(name)}: {_remark(', '.join(value[:30] for value in values))}"
+        f"#   {printable(name)}: {printable(', '.join(value[:30] for value in values))}"
         for name, values in proposal.samples.items()
         if not plan.model and not any(f"{{{name}}}" in each for each in proposal.fields.values())
     ]
@@ -106,7 +107,10 @@ def _source(source: Source, folder: Path, lacks_crs: bool = False) -> list[str]:
     else:
         lines += ["# Give the password in PGPASSWORD or a password file."] * (not source.is_service)
         lines.append(f"url = {_quoted(public_url(source))}")
-    lines += _pairs({key: value for key in _KEYS if (value := getattr(source, key))})
+    values = {key: value for key in _KEYS if (value := getattr(source, key))}
+    if source.profile_file:
+        values["profile"] = path_text(source.profile_file, folder)
+    lines += _pairs(values)
     if not source.crs:
         need = "it has none of its own" if lacks_crs else "only if the files lack one"
         lines.append(f'# crs = "EPSG:26913"  # the coordinate system: {need}')
@@ -121,10 +125,6 @@ def _pairs(values: Mapping[str, str]) -> list[str]:
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
-
-
-def _remark(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _path(path: Path, folder: Path) -> str:

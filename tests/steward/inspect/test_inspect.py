@@ -95,3 +95,13 @@ def test_a_layer_that_cannot_be_read_hides_no_other(tmp_path):
     assert done.returncode == 2
     assert "FirePolygon.shp has no coordinate system" in done.stderr
     assert "2 of 2 loaded" in done.stdout
+
+
+def test_a_written_config_can_move_with_its_own_profile(tmp_path):
+    (here := tmp_path / "here").mkdir()
+    data = town.deliver(here)
+    (here / "ours.toml").write_text('title = "Ours"\nextends = "nena-3"\n')
+    (here / "first.toml").write_text(f'[[source]]\npath = "{data.name}"\nprofile = "ours.toml"\n')
+    assert run("inspect", here / "first.toml", "--write-config", here / "lost.toml").returncode == 0
+    moved = here.rename(tmp_path / "there")
+    assert [layer.model for layer in files.loaded(moved).summary] == ["ours"]
