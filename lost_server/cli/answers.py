@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from lost_server.address.display import address_text
-from lost_server.cli.summary import printable
 from lost_server.model.answers import (
     Answer,
     Failure,
@@ -14,6 +13,7 @@ from lost_server.model.answers import (
     ServiceList,
 )
 from lost_server.model.civic import CivicAddress
+from lost_server.model.printable import printable
 from lost_server.model.queries import FindService, Query, unused_words
 from lost_server.model.times import format_time
 

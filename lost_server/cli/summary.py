@@ -1,10 +1,11 @@
-"""Tells the user what a load is doing, and what it took in and left out."""
+"""What commands say on standard error: progress, notes, and what a load took in and left out."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from lost_server.model.printable import printable
 from lost_server.model.summary import UNREAD, LayerSummary
 
 if TYPE_CHECKING:
@@ -39,6 +40,10 @@ def progress() -> Iterator[Callable[[str], None]]:
             status.stop()
 
 
+def print_note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
 def print_summary(index: "Index") -> None:
     lines = ["Loaded:"]
     for layer in index.summary:
@@ -58,24 +63,19 @@ def print_summary(index: "Index") -> None:
     print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
 
 
-def note_losses(index: "Index") -> None:
+def print_load_notes(index: "Index") -> None:
     """For commands whose answer may depend on a record or a column that did not load."""
-    note_unread(index.summary)
+    print_unread_notes(index.summary)
     if count := sum(sum(layer.left_out.values()) for layer in index.summary):
         records = "record was" if count == 1 else "records were"
         print(f"Note: {count:,} {records} left out; lost-server inspect says why.", file=sys.stderr)
 
 
-def note_unread(layers: list[LayerSummary]) -> None:
+def print_unread_notes(layers: list[LayerSummary]) -> None:
     for layer in layers:
         for note in layer.notes:
             if UNREAD in note:
-                print(printable(f"Note: {_title(layer)}: {note}"), file=sys.stderr)
-
-
-def printable(text: str) -> str:
-    """Text from data or a server, without the control characters that would steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+                print_note(f"Note: {_title(layer)}: {note}")
 
 
 def _title(layer: LayerSummary) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lost_server.cli.options import data_paths
-from lost_server.cli.summary import note_losses, progress
+from lost_server.cli.summary import print_load_notes, progress
 
 if TYPE_CHECKING:
     from lost_server.routing.router import Router
@@ -18,5 +18,5 @@ def open_router(data: list[Path] | None, sample: bool = False) -> "Router":
     settings = load_settings(data_paths(data, sample))
     with progress() as report:
         index = open_index(settings, report)
-    note_losses(index)
+    print_load_notes(index)
     return Router(index, settings)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from lost_server.address.display import address_text
-from lost_server.cli.summary import printable
 from lost_server.model.answers import Mapping
+from lost_server.model.printable import printable
 from lost_server.model.services import NOT_IMPLEMENTED_URI, service_label
 from lost_server.steward.findings import indented
 from lost_server.steward.validate.verdicts import Verdict

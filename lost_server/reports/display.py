@@ -60,6 +60,18 @@ def as_json(report: Report) -> Members:
     }
 
 
+def table(reports: list[Report]) -> list[str]:
+    """A line for each, in columns."""
+    rows = [("Id", "Date (UTC)", "", "Reporter", "Problem", "State", "Place")]
+    for each in reports:
+        problem, place = f"{each.kind} {each.problem}", each.arrival.place if each.arrival else ""
+        date = format_time(each.time)[:10]
+        rows.append((each.id, date, each.direction, each.agency, problem, state(each), place))
+    widths = [min(max(map(len, column)), 45) for column in zip(*rows, strict=True)]
+    aligned = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return aligned if reports else ["No reports."]
+
+
 def lines(report: Report, today: Replay | None) -> Iterator[str]:
     """Every member is shown. The long ones, which are mostly XML, come last."""
     members = dict(report.members)

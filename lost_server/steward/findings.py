@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
+from lost_server.model.printable import printable
+
 Severity = Literal["critical", "warning"]
 Harm = Literal["misroute", "invalidate", ""]
 _FEW = 20  # findings, which a summary shows in full
@@ -103,9 +105,12 @@ def summary_text(findings: Sequence[Finding], among: Sequence[Finding] | None = 
 
 def indented(text: str) -> list[str]:
     """Lines for a terminal, which the text cannot steer."""
-    text = "".join(character if character.isprintable() else " " for character in text)
     return textwrap.wrap(
-        text, 100, initial_indent=" " * 4, subsequent_indent=" " * 4, break_on_hyphens=False
+        printable(text),
+        100,
+        initial_indent=" " * 4,
+        subsequent_indent=" " * 4,
+        break_on_hyphens=False,
     )
 
 

@@ -34,7 +34,7 @@ def command(
 
     Exit status 1 means that there is a critical finding; with --since, a new one.
     """
-    from lost_server.cli.summary import note_unread, printable, progress
+    from lost_server.cli.summary import print_note, print_unread_notes, progress
     from lost_server.gis.load import load_delivery
     from lost_server.settings.load import load_settings
     from lost_server.steward.check.findings_layers import (
@@ -75,8 +75,8 @@ def command(
     for table in delivery.tables:
         if not table.kind and table.layer not in LAYER_NAMES:
             why = " ".join(table.notes)
-            print(printable(f"Not checked: {table.source}, {table.layer}. {why}"), file=sys.stderr)
-    note_unread(delivery.layers.summary)
+            print_note(f"Not checked: {table.source}, {table.layer}. {why}")
+    print_unread_notes(delivery.layers.summary)
     if as_json:
         print(json.dumps(findings_document(findings, among), ensure_ascii=False))
     else:

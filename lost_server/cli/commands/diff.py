@@ -1,7 +1,6 @@
 """lost-server diff"""
 
 import json
-import sys
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -9,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lost_server.cli.dates import time_option
-from lost_server.cli.options import JsonOption, SampleOption
-from lost_server.cli.summary import note_losses, printable, progress
+from lost_server.cli.options import JsonOption, SampleOption, time_option
+from lost_server.cli.summary import print_load_notes, print_note, progress
 from lost_server.model.errors import InputError
+from lost_server.model.printable import printable
 from lost_server.model.services import service_label, service_order
 from lost_server.settings.packaged import SAMPLE
 
@@ -94,16 +93,12 @@ def command(
     else:
         _print_summary(difference, hint=not (html or out))
 
-    note_losses(routers[-1].index)
+    print_load_notes(routers[-1].index)
     if not end and (date := next_planned_date(routers[-1].index, now)):
-        _note(f"A change is planned for {date}. To include it, add --to {date}.")
+        print_note(f"A change is planned for {date}. To include it, add --to {date}.")
     for written in filter(None, (html, out)):
-        _note(f"Wrote {written}.")
+        print_note(f"Wrote {written}.")
     raise typer.Exit(int(difference.is_upsetting))
-
-
-def _note(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 def _print_summary(difference: "Difference", hint: bool) -> None:

@@ -1,6 +1,5 @@
 """lost-server fixtures"""
 
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -25,7 +24,7 @@ def command(
 
     The answers come from plain geometry on the layers, so they hold for any vendor's server.
     """
-    from lost_server.cli.summary import note_unread, printable, progress
+    from lost_server.cli.summary import print_note, print_unread_notes, progress
     from lost_server.gis.load import load
     from lost_server.replay.generation.fixture_set import KINDS, generate
     from lost_server.settings.load import load_settings
@@ -42,11 +41,11 @@ def command(
             check_output(out, data_files(settings))
         fixtures = generate(layers, settings, time.time(), count, seed, step)
     write_table(out, fixtures.table())
-    note_unread(layers.summary)
+    print_unread_notes(layers.summary)
     if lost := sum(sum(layer.left_out.values()) for layer in layers.summary):
         fixtures.notes.append(f"Records that did not load: {lost:,}. lost-server inspect says why.")
     for note in fixtures.notes:
-        print(printable(note), file=sys.stderr)
+        print_note(note)
     print(f"Wrote {len(fixtures):,} fixtures to {out}:")
     for kind, label in KINDS.items():
         print(f"  {len(fixtures.rows[kind]):>7,}  {label}")

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lost_server.cli.options import DataArgument, JsonOption, SampleOption, data_paths
-from lost_server.cli.summary import printable, progress
+from lost_server.cli.summary import progress
 from lost_server.model.errors import InputError
+from lost_server.model.printable import printable
 
 if TYPE_CHECKING:
     from lost_server.settings.document import Settings

@@ -28,7 +28,7 @@ def command(
 
     Exit status 1 means that there is a critical finding, and nothing was written.
     """
-    from lost_server.cli.summary import printable, progress
+    from lost_server.cli.summary import print_note, progress
     from lost_server.gis.load import load_delivery
     from lost_server.settings.load import load_settings
     from lost_server.steward.findings import is_accepted, summary_text
@@ -53,7 +53,7 @@ def command(
         )
         raise typer.Exit(1)
     for omission in result.omissions:
-        print(printable(omission), file=sys.stderr)
+        print_note(omission)
     print(
         f"Published {out}{'' if is_accepted(result.findings) else ', despite critical findings'}:"
     )

@@ -10,8 +10,6 @@ from typing import Annotated
 import typer
 
 from lost_server.cli import options
-from lost_server.cli.dates import time_option
-from lost_server.cli.points import point_option
 from lost_server.model.answers import Answer, Failure, Found, Redirect
 from lost_server.model.errors import InputError, LostError
 from lost_server.model.limits import MAX_BODY_BYTES
@@ -62,9 +60,9 @@ def command(
         raise InputError("Choose either --json or --xml.")
     if service is not None and not re.fullmatch(r"(?i)urn:[\w-]+:[!-~]+", service):
         raise InputError(f"--service {service!r} is not a URN, such as {SOS}.")
-    now, when = time.time(), time_option(as_of)
+    now, when = time.time(), options.time_option(as_of)
     body, written = _read(file) if file else (None, None)
-    shape = None if point is None else point_option(point, radius)
+    shape = None if point is None else options.point_option(point, radius)
     line = "" if address is None else _line(address)
 
     router = None if url else open_router(data, sample)

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lost_server.cli.dates import time_option
 from lost_server.cli.options import (
     AsOfOption,
     CaOption,
     CertificateOption,
     DataOption,
+    EncodingOption,
     JsonOption,
     KeyOption,
     SampleOption,
+    SheetOption,
     TimeoutOption,
     UrlOption,
     check_one_target,
+    time_option,
 )
-from lost_server.cli.summary import printable, progress
-from lost_server.cli.table_options import EncodingOption, SheetOption
+from lost_server.cli.summary import print_note, progress
 from lost_server.cli.target import open_router
 from lost_server.model.errors import InputError
 from lost_server.settings.packaged import CONFORMANCE
@@ -104,7 +105,7 @@ def command(
     fixtures = Fixtures(encoding, sheet)
     fixtures.add([*(paths or []), *([CONFORMANCE] if conformance else [])])
     for note in fixtures.notes:
-        print(printable(note), file=sys.stderr)
+        print_note(note)
     cases = _prepared(fixtures.cases, time_option(as_of), validating=bool(record or against))
     cases = _in_role(cases, Role(role.lower()))
     inputs = [*fixtures.files, *(data or []), *(path / "lost.toml" for path in data or [])]

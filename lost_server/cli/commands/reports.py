@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lost_server.cli import options
-from lost_server.cli.summary import printable
 from lost_server.model.errors import InputError
+from lost_server.model.printable import printable
 
 if TYPE_CHECKING:
     from lost_server.reports.store import Report
@@ -46,26 +46,17 @@ def list_reports(
     as_json: options.JsonOption = False,
 ) -> None:
     """List the reports that were received and sent, the newest first."""
-    from lost_server.model.times import format_time
-    from lost_server.reports import display
+    from lost_server.reports import display, selection
     from lost_server.reports.store import open_store
 
     store = open_store(_settings(data))
-    reports = _of_agency(store.reports(only_open=only_open), agency)
+    reports = selection.of_agency(store.reports(only_open=only_open), agency)
     if not store.path.exists():
         print(f"Note: {store.path} does not exist yet.", file=sys.stderr)
     if as_json:
         print(json.dumps({"reports": list(map(display.as_json, reports))}, ensure_ascii=False))
-        return
-    rows = [("Id", "Date (UTC)", "", "Reporter", "Problem", "State", "Place")]
-    for each in reports:
-        problem, place = f"{each.kind} {each.problem}", each.arrival.place if each.arrival else ""
-        date = format_time(each.time)[:10]
-        row = (each.id, date, each.direction, each.agency, problem, display.state(each), place)
-        rows.append(row)
-    widths = [min(max(map(len, column)), 45) for column in zip(*rows, strict=True)]
-    table = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    print(*map(printable, table if reports else ["No reports."]), sep="\n")
+    else:
+        print(*map(printable, display.table(reports)), sep="\n")
 
 
 @command.command()
@@ -163,7 +154,6 @@ def send(
     as_json: options.JsonOption = False,
 ) -> None:
     """File a report with another agency. Exits 1 if it has not taken it."""
-    from lost_server.cli.points import point_option
     from lost_server.reports import actions, drafts
     from lost_server.reports.messages import LOST, PROBLEMS, SEVERITIES, choice
 
@@ -174,7 +164,9 @@ def send(
     elif file or not problem:
         raise InputError("Give either --problem with its details, or a whole report as --file.")
     elif not about_answer:
-        members = drafts.about_data(problem, layer or [], point_option(point) if point else None)
+        members = drafts.about_data(
+            problem, layer or [], options.point_option(point) if point else None
+        )
     elif request and response and not (layer or point):
         members = drafts.about_answer(problem, request, response)
     else:
@@ -233,23 +225,17 @@ def remove(
     ] = None,
 ) -> None:
     """Delete reports for good, to make room in the store."""
-    from lost_server.cli.dates import time_option
-    from lost_server.model.times import parse_time
+    from lost_server.reports import selection
     from lost_server.reports.store import open_store
 
     if not (report_id or agency or resolved_before):
         raise InputError("Say what to remove: an ID, --resolved-before DATE or --agency NAME.")
     settings = _settings(data)
     store = open_store(settings)
-    reports = _of_agency(
-        [_one(settings, report_id, agency)] if report_id else store.reports(), agency
-    )
-    if (before := time_option(resolved_before, "--resolved-before")) is not None:
-        reports = [
-            each
-            for each in reports
-            if each.resolution and parse_time(each.resolution["responseTime"]) < before
-        ]
+    named = [_one(settings, report_id, agency)] if report_id else store.reports()
+    reports = selection.of_agency(named, agency)
+    if (before := options.time_option(resolved_before, "--resolved-before")) is not None:
+        reports = selection.resolved_before(reports, before)
     store.remove(each.number for each in reports)
     still_open = sum(not each.resolution for each in reports)
     print(f"Removed {len(reports):,}, of which {still_open:,} open.")
@@ -282,28 +268,10 @@ def _settings(data: list[Path] | None) -> "Settings":
     return load_settings(_paths(data))
 
 
-def _of_agency(reports: list["Report"], agency: str | None) -> list["Report"]:
-    from lost_server.reports.messages import agency_key
-
-    return [each for each in reports if not agency or each.agency == agency_key(agency)]
-
-
 def _one(
-    settings: "Settings", report_id: str, agency: str | None, rather: str = "received"
+    settings: "Settings", report_id: str, agency: str | None, prefer: str = "received"
 ) -> "Report":
-    """A report that we sent to ourselves is there twice, and `rather` says which is wanted."""
+    from lost_server.reports.selection import one_report
     from lost_server.reports.store import open_store
 
-    store = open_store(settings)
-    found = _of_agency(store.with_id(report_id) if report_id.isprintable() else [], agency)
-    if not found:
-        whose = f" of {agency}" if agency else ""
-        raise InputError(
-            f"{store.path} has no report {report_id!r}{whose}. lost-server reports list shows them."
-        )
-    if (agencies := sorted({each.agency for each in found}))[1:]:
-        raise InputError(
-            f"Several agencies use the id {report_id!r}: {', '.join(agencies)}. "
-            "Choose one with --agency."
-        )
-    return max(found, key=lambda each: each.direction == rather)
+    return one_report(open_store(settings), report_id, agency, prefer)

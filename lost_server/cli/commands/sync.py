@@ -8,10 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lost_server.cli.options import DataOption, JsonOption, SampleOption, data_paths
-from lost_server.cli.summary import printable, progress
-from lost_server.cli.table_options import EncodingOption, SheetOption
+from lost_server.cli.options import (
+    DataOption,
+    EncodingOption,
+    IgnoreOption,
+    JsonOption,
+    SampleOption,
+    SheetOption,
+    data_paths,
+)
+from lost_server.cli.summary import print_note, progress
 from lost_server.model.errors import InputError
+from lost_server.model.printable import printable
 
 if TYPE_CHECKING:
     from lost_server.steward.sync.matching import SyncResult
@@ -31,10 +39,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every result to a .csv or .xlsx.")
     ] = None,
-    ignore: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Leave this column unread. May be repeated."),
-    ] = None,
+    ignore: IgnoreOption = None,
     sheet: SheetOption = None,
     encoding: EncodingOption = None,
     as_json: JsonOption = False,
@@ -61,7 +66,7 @@ def command(
         step("Matching records")
         result = synchronize(table, layers, time.time())
     for note in result.notes:
-        print(printable(note), file=sys.stderr)
+        print_note(note)
     if as_json:
         print(json.dumps(result.document(), ensure_ascii=False))
     else:

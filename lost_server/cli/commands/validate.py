@@ -1,25 +1,33 @@
 """lost-server validate"""
 
 import json
-import sys
 import time
 from collections.abc import Callable, Sequence
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple, NoReturn
 
 import typer
 
 from lost_server.cli import options
-from lost_server.cli.dates import time_option
-from lost_server.cli.summary import printable, progress
-from lost_server.cli.table_options import EncodingOption, SheetOption
+from lost_server.cli.summary import print_note, progress
+from lost_server.cli.target import open_router
 from lost_server.model.errors import InputError
 
 if TYPE_CHECKING:
     from lost_server.steward.validate.address_table import AddressTable
     from lost_server.steward.validate.new_addresses import NewVerdict
     from lost_server.steward.validate.verdicts import Verdict
+
+
+class _Table(NamedTuple):
+    """--file, and the options that say how to read it."""
+
+    path: Path
+    column: str | None
+    encoding: str | None
+    sheet: str | None
+    ignore: Sequence[str]
 
 
 def command(
@@ -46,12 +54,9 @@ def command(
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column that holds the addresses.")
     ] = None,
-    ignore: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Leave this column unread. May be repeated."),
-    ] = None,
-    sheet: SheetOption = None,
-    encoding: EncodingOption = None,
+    ignore: options.IgnoreOption = None,
+    sheet: options.SheetOption = None,
+    encoding: options.EncodingOption = None,
     as_of: options.AsOfOption = None,
     as_json: options.JsonOption = False,
     ca: options.CaOption = None,
@@ -63,12 +68,7 @@ def command(
 
     Exit status 1 means that an address is not valid or, with --new, may not be published.
     """
-    from lost_server.cli.verdicts import (
-        print_new_tally,
-        print_new_verdict,
-        print_tally,
-        print_verdict,
-    )
+    from lost_server.cli.verdicts import print_tally, print_verdict
     from lost_server.settings.load import load_settings
     from lost_server.steward.table_output import check_output, data_files
     from lost_server.steward.validate.address_table import Question, read_address_table
@@ -86,39 +86,17 @@ def command(
         _check_new(new, position, file, url)
     if file and out:
         check_output(out, [file, *(data_files(load_settings(data)) if data else [])])
-    now, when = time.time(), time_option(as_of)
+    now, when = time.time(), options.time_option(as_of)
     if when is not None and when < now:
-        _note("--as-of is in the past, so the answer is today's.")
+        print_note("--as-of is in the past, so the answer is today's.")
         when = None
+    table = _Table(file, column, encoding, sheet, ignore or ()) if file else None
     if new:
-        from lost_server.cli.target import open_router
-        from lost_server.steward.validate import new_addresses
+        _judge_new(text, position or "", table, data, sample, when or now, as_json, out)
 
-        if file:
-            rows, asked = new_addresses.read_new_addresses(
-                file, column, encoding, sheet, ignore or ()
-            )
-        else:
-            spot = new_addresses.parse_position(position or "")
-            rows, asked = None, [new_addresses.NewAddress(text, spot)]
-        for note in rows.notes if rows else ():
-            _note(note)
-        router = open_router(data, sample)
-        with progress() as step:
-            judged = new_addresses.judge_new_addresses(router, asked, when or now, step)
-        if as_json:
-            _print_json(judged, rows)
-        elif rows:
-            print_new_tally(judged, rows.table.lines, hint=not out)
-        else:
-            print_new_verdict(judged[0])
-        if rows and out:
-            _write(out, rows, new_addresses.new_result_rows(rows.table, judged))
-        raise typer.Exit(int(not all(verdict.is_valid for verdict in judged)))
-
-    source = read_address_table(file, column, encoding, sheet, ignore or ()) if file else None
+    source = read_address_table(*table) if table else None
     for note in source.notes if source else ():
-        _note(note)
+        print_note(note)
     questions = source.questions if source else [Question(text)]
 
     if url:
@@ -132,7 +110,6 @@ def command(
             validator = RemoteValidator(client, url, when)
             verdicts = asyncio.run(validator.verdicts(questions, _counter(step, len(questions))))
     else:
-        from lost_server.cli.target import open_router
         from lost_server.steward.validate.local_validation import local_verdict
 
         router, verdicts = open_router(data, sample), []
@@ -155,6 +132,39 @@ def command(
     if any(verdict.error for verdict in verdicts):
         raise typer.Exit(2)
     raise typer.Exit(int(not all(verdict.is_valid for verdict in verdicts)))
+
+
+def _judge_new(
+    text: str,
+    position: str,
+    table: _Table | None,
+    data: list[Path] | None,
+    sample: bool,
+    when: float,
+    as_json: bool,
+    out: Path | None,
+) -> NoReturn:
+    from lost_server.cli.verdicts import print_new_tally, print_new_verdict
+    from lost_server.steward.validate import new_addresses
+
+    if table:
+        rows, asked = new_addresses.read_new_addresses(*table)
+    else:
+        rows, asked = None, [new_addresses.NewAddress(text, new_addresses.parse_position(position))]
+    for note in rows.notes if rows else ():
+        print_note(note)
+    router = open_router(data, sample)
+    with progress() as step:
+        judged = new_addresses.judge_new_addresses(router, asked, when, step)
+    if as_json:
+        _print_json(judged, rows)
+    elif rows:
+        print_new_tally(judged, rows.table.lines, hint=not out)
+    else:
+        print_new_verdict(judged[0])
+    if rows and out:
+        _write(out, rows, new_addresses.new_result_rows(rows.table, judged))
+    raise typer.Exit(int(not all(verdict.is_valid for verdict in judged)))
 
 
 def _check_new(new: bool, position: str | None, file: Path | None, url: str | None) -> None:
@@ -183,11 +193,7 @@ def _write(out: Path, source: "AddressTable", rows: list[list[str]]) -> None:
     # A semicolon is what the user's own Excel expects.
     delimiter = ";" if source.table.delimiter == ";" and source.table.header[1:] else ","
     write_table(out, rows, delimiter)
-    _note(f"Wrote {out}.")
-
-
-def _note(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    print_note(f"Wrote {out}.")
 
 
 def _counter(step: Callable[[str], None], total: int) -> Callable[[], None]:

@@ -17,6 +17,7 @@ from typing import Any
 from urllib.parse import urlencode, urljoin
 
 from lost_server.model.errors import InputError
+from lost_server.model.printable import printable
 from lost_server.settings.service_url import HOW_TO_GIVE_A_TOKEN, parse_service_url
 from lost_server.settings.sources import Source
 
@@ -194,7 +195,7 @@ def reported_error(reply: Json) -> tuple[object, str] | None:
 
 
 def one_line(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text[:300])
+    return printable(text[:300])
 
 
 def _content(response: http.client.HTTPResponse) -> bytes:
