@@ -16,7 +16,7 @@ from benchmarks.figures import Plan, Row, percent, shared_data
 from lost_server.address.line import parse_line, readings
 from lost_server.address.street import direction, street_text, street_words
 from lost_server.cli.target import open_router
-from lost_server.settings.table_file import read_table
+from lost_server.files.table_file import read_table
 
 Trial = tuple[str, bool]  # the measure, and whether the line was read rightly
 NUMBER = ("HNP", "HNO", "HNS")

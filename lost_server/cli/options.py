@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from lost_server.files.date_text import DateReader
 from lost_server.model.errors import InputError
 from lost_server.model.shapes import Circle, Point, check_shape
-from lost_server.settings.date_text import DateReader
 from lost_server.settings.packaged import SAMPLE
 
 _DEGREES = r"([-+]?\d+(?:\.\d*)?)"

@@ -13,8 +13,6 @@ from tempfile import TemporaryDirectory, gettempdir
 from typing import TYPE_CHECKING
 
 from lost_server.model.errors import InputError
-from lost_server.settings.document import Settings
-from lost_server.settings.sources import input_files
 
 if TYPE_CHECKING:
     from xlsxwriter import Workbook
@@ -88,12 +86,6 @@ def _cause(error: OSError) -> str:
         return "you may not write in its folder, so choose another"
     reason = (error.strerror or str(error)).rstrip(".")
     return f"{reason}, so choose another name or folder"
-
-
-def data_files(settings: Settings) -> list[Path]:
-    """The files that these settings read, for `check_output`."""
-    files = [file for source in settings.source for file in input_files(source)]
-    return [*files, *filter(None, [settings.routing.agencies])]
 
 
 def write_table(path: Path, rows: Sequence[Sequence[str]], delimiter: str = ",") -> None:

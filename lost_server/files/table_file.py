@@ -10,10 +10,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
+from lost_server.files.table_limits import MOST_CELLS, check_size, out_of_memory
+from lost_server.files.text_file import LEGACY_ENCODING, detect_encoding, text_blocks
+from lost_server.files.workbook import Workbook, is_workbook
 from lost_server.model.errors import InputError
-from lost_server.settings.table_limits import MOST_CELLS, check_size, out_of_memory
-from lost_server.settings.text_file import LEGACY_ENCODING, detect_encoding, text_blocks
-from lost_server.settings.workbook import Workbook, is_workbook
 
 # The names that a header is likely to hold, or a test of one name.
 Known = Iterable[str] | Callable[[str], bool]

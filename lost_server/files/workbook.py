@@ -8,9 +8,9 @@ from datetime import datetime, time
 from pathlib import Path
 from zipfile import BadZipFile
 
+from lost_server.files.table_limits import check_memory, check_size
+from lost_server.files.workbook_extent import Measured, measured
 from lost_server.model.errors import InputError
-from lost_server.settings.table_limits import check_memory, check_size
-from lost_server.settings.workbook_extent import Measured, measured
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
+from lost_server.files.table_limits import check_memory, check_size, check_unpacked_size
 from lost_server.model.errors import InputError
-from lost_server.settings.table_limits import check_memory, check_size, check_unpacked_size
 
 _FILLED = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)??r=["']([A-Z]{1,3})(\d{1,10})\b[^>]*(?<!/)>""")
 _UNPLACED = re.compile(rb"<(?:\w+:)?c(?:>|\s(?![^>]*\br=))")

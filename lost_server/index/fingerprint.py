@@ -13,7 +13,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.inputs import Input, find_inputs, why_unread
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_BUILDING_PACKAGES = ("address", "gis", "index", "model", "settings")
+_BUILDING_PACKAGES = ("address", "files", "gis", "index", "model", "settings")
 _CLOCK_TICK = 2.0  # seconds; a file written twice within one may show the same time
 _PLACE = {"path", "url", "token_env", "profile"}
 

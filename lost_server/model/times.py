@@ -1,6 +1,6 @@
 """Instants as seconds since 1970, to and from the text of XML Schema's dateTime.
 
-That is for messages. What a person wrote is read by `settings.date_text`.
+That is for messages. What a person wrote is read by `files.date_text`.
 """
 
 from datetime import UTC, datetime, timedelta

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from lost_server.files.date_text import DateReader
+from lost_server.files.table_file import WORKBOOK_SUFFIXES
+from lost_server.files.text_file import read_text
+from lost_server.files.workbook import is_workbook
 from lost_server.model.errors import InputError, LostError
 from lost_server.model.queries import FindService
 from lost_server.replay.case import Case, unreadable, xml_bytes
@@ -14,12 +18,8 @@ from lost_server.replay.event_log import read_log
 from lost_server.replay.keys import read_case
 from lost_server.replay.messages import HTTP_POST, INVITE, invites, read_invite, read_xml
 from lost_server.replay.tables import fixture_tables, table_keys
-from lost_server.settings.date_text import DateReader
 from lost_server.settings.sources import matching_paths
-from lost_server.settings.table_file import WORKBOOK_SUFFIXES
-from lost_server.settings.text_file import read_text
 from lost_server.settings.toml_file import parse_toml
-from lost_server.settings.workbook import is_workbook
 
 _KINDS = dict.fromkeys((".csv", ".tsv", *WORKBOOK_SUFFIXES), "table") | {
     ".toml": "toml",

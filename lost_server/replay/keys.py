@@ -8,14 +8,14 @@ from typing import Any
 
 from lxml import etree
 
+from lost_server.files.date_text import DateReader
+from lost_server.files.table_file import column_key, parse_decimal
 from lost_server.model.civic import ELEMENTS, CivicAddress
 from lost_server.model.queries import FindService, Location
 from lost_server.model.services import SOS
 from lost_server.model.shapes import ArcBand, Circle, Ellipse, Point, Polygon, check_shape
 from lost_server.replay.case import VALIDATION_LISTS, Case, Level, Role, xml_bytes
 from lost_server.replay.expectations import PREFIXES
-from lost_server.settings.date_text import DateReader
-from lost_server.settings.table_file import column_key, parse_decimal
 
 ELEMENT_BY_KEY = {column_key(element.name): element.name for element in ELEMENTS}
 

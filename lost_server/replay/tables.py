@@ -15,10 +15,10 @@ from lost_server.address.columns.tables import (
     is_address_column,
 )
 from lost_server.address.columns.values import Look
+from lost_server.files.table_file import Table, column_key, read_tables
 from lost_server.model.civic import ELEMENTS, Part
 from lost_server.model.errors import InputError
 from lost_server.replay.keys import ELEMENT_BY_KEY, TABLE_KEYS, nearest
-from lost_server.settings.table_file import Table, column_key, read_tables
 
 _KEYS = {column_key(key): key for key in TABLE_KEYS} | ELEMENT_BY_KEY
 _COORDINATES = {"Latitude": "lat", "Longitude": "lon"}

@@ -3,11 +3,11 @@
 import time
 from pathlib import Path
 
+from lost_server.files.text_file import read_text
 from lost_server.model.errors import InputError, LostError
 from lost_server.model.limits import MAX_BODY_BYTES
 from lost_server.model.queries import Location
 from lost_server.reports.messages import GIS, LOST, PROBLEMS, Members, Refused, choice, read_object
-from lost_server.settings.text_file import read_text
 from lost_server.wire.document import local_name, parse, xml_from_json
 from lost_server.wire.presence import Subject, write_presence
 

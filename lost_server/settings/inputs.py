@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
-from lost_server.settings.sources import is_never_read, is_passed_over, matching_paths
+from lost_server.settings.sources import input_files, is_never_read, is_passed_over, matching_paths
 
 SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix")
 # Parts of a layer that is listed by its main file, and what lost-server itself reads or writes.
@@ -64,6 +64,12 @@ def own_files(settings: Settings) -> OwnFiles:
     folders = (settings.server.reload.keep, settings.sync.store, cache and Path(cache))
     files = (settings.log.file, settings.i3.reports)
     return OwnFiles({f.absolute() for f in folders if f}, [f.absolute() for f in files if f])
+
+
+def data_files(settings: Settings) -> list[Path]:
+    """The files that these settings read, which no result may replace."""
+    files = [file for source in settings.source for file in input_files(source)]
+    return [*files, *filter(None, [settings.routing.agencies])]
 
 
 def entries(path: Path, ours: Container[Path] = ()) -> list[Entry]:

@@ -11,10 +11,10 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from lost_server.files.text_file import LEGACY_ENCODING, detect_encoding, read_text
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.section import Section
-from lost_server.settings.text_file import LEGACY_ENCODING, detect_encoding, read_text
 
 _PATH_KEYS = "path|file|agencies|certificate|key|client_ca|signing_key|ca|keep|reports|store"
 _QUOTED_PATH = re.compile(

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from lost_server.files.output import replacing
 from lost_server.gis.layers import Layers
 from lost_server.model.services import family, service_label, service_order
 from lost_server.steward.entries import Entry, EntryList, findings_list
 from lost_server.steward.findings import Finding
-from lost_server.steward.table_output import replacing
 from lost_server.web.assets import inline_scripts, inline_styles
 from lost_server.web.drawing import extent_of
 from lost_server.web.shapes import MOST_VERTICES, area_data, road_data

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 
 from lost_server.address.columns.tables import LINE, LOW, AddressColumns
 from lost_server.address.columns.values import Look, looks
+from lost_server.files.table_file import Table, column_key
 from lost_server.model.errors import InputError
-from lost_server.settings.table_file import Table, column_key
 
 
 def has_addresses(sheet: Table) -> bool:

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from lost_server.files.table_file import column_key
 from lost_server.settings.sources import Source
-from lost_server.settings.table_file import column_key
 
 Status = Literal["recognised", "confirmed", "to confirm", "not used", "unreadable"]
 

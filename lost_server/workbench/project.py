@@ -13,12 +13,12 @@ from typing import Any
 import platformdirs
 from pydantic import BaseModel, ValidationError
 
+from lost_server.files.output import replacing
 from lost_server.index.fingerprint import source_stamps
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings
 from lost_server.settings.toml_file import read_settings
-from lost_server.steward.table_output import replacing
 from lost_server.workbench.layers import Choice, Layer
 from lost_server.workbench.settings_file import chosen_sources, settings_text
 

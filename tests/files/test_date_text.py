@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 import pytest
 
 from lost_server.cli.options import time_option
+from lost_server.files.date_text import DateReader
 from lost_server.model.errors import InputError
 from lost_server.replay.fixtures import Fixtures
-from lost_server.settings.date_text import DateReader
 from tests.gis import town
 
 

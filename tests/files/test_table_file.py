@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 from openpyxl import Workbook
 
+from lost_server.files.table_file import parse_decimal, read_table, sniff_table
+from lost_server.files.text_file import read_text
 from lost_server.model.errors import InputError
-from lost_server.settings.table_file import parse_decimal, read_table, sniff_table
-from lost_server.settings.text_file import read_text
 
 HEADER = ["id", "Street Name"]
 ROWS = [["1", "Peña, Old"], ["2", "Elm"]]

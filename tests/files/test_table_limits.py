@@ -8,11 +8,11 @@ import zipfile
 import pytest
 from openpyxl import Workbook
 
+from lost_server.files import table_limits, text_file
+from lost_server.files.table_file import read_table
+from lost_server.files.text_file import read_text
 from lost_server.gis.sources import table_files
 from lost_server.model.errors import InputError
-from lost_server.settings import table_limits, text_file
-from lost_server.settings.table_file import read_table
-from lost_server.settings.text_file import read_text
 from lost_server.settings.toml_file import read_settings
 from tests.support import gis_files as files
 

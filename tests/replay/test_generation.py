@@ -11,6 +11,7 @@ from pyproj import Geod
 from typer.testing import CliRunner
 
 from lost_server.cli.app import app
+from lost_server.files.output import write_table
 from lost_server.gis.load import load
 from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import InputError
@@ -22,7 +23,6 @@ from lost_server.replay.run import Replay
 from lost_server.replay.targets import LocalTarget
 from lost_server.settings.load import load_settings
 from lost_server.settings.packaged import SAMPLE
-from lost_server.steward.table_output import write_table
 from lost_server.wire.requests import read_query, write_query
 from tests.support.towns import NOW, Town, box
 

@@ -14,12 +14,12 @@ from pathlib import Path
 import pytest
 
 from lost_server.cli.app import main
+from lost_server.files.output import check_output, replacing, write_table
 from lost_server.gis.load import load_delivery
 from lost_server.gis.publish import write_published
 from lost_server.model.errors import InputError
 from lost_server.settings.load import load_settings
 from lost_server.steward.check.findings_layers import write_findings_layers
-from lost_server.steward.table_output import check_output, replacing, write_table
 from tests.support.command import COMMAND
 from tests.support.needs import ROOT
 from tests.support.towns import Town, box

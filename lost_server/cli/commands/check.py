@@ -35,7 +35,9 @@ def command(
     Exit status 1 means that there is a critical finding; with --since, a new one.
     """
     from lost_server.cli.summary import print_note, print_unread_notes, progress
+    from lost_server.files.output import check_output
     from lost_server.gis.load import load_delivery
+    from lost_server.settings.inputs import data_files
     from lost_server.settings.load import load_settings
     from lost_server.steward.check.findings_layers import (
         LAYER_NAMES,
@@ -47,7 +49,6 @@ def command(
     from lost_server.steward.check.since import findings_since
     from lost_server.steward.findings import findings_document, is_accepted, summary_text
     from lost_server.steward.report import write_findings_page
-    from lost_server.steward.table_output import check_output, data_files
 
     paths = data_paths(data, sample)
     settings = load_settings(paths)

@@ -57,11 +57,12 @@ def command(
     With one data set and --to TIME, show what its planned changes will do. Exit status 1 means that
     calls go elsewhere or that addresses become invalid.
     """
+    from lost_server.files.output import check_output, write_table
     from lost_server.index.cache import open_index
     from lost_server.routing.router import Router
+    from lost_server.settings.inputs import data_files
     from lost_server.settings.load import load_settings
     from lost_server.steward.diff.compare import compare, next_planned_date
-    from lost_server.steward.table_output import check_output, data_files, write_table
 
     paths = [path for path in (SAMPLE if sample else None, old, new) if path]
     if len(paths) not in (1, 2) or (len(paths) == 1 and not (start or end)):
@@ -98,7 +99,7 @@ def command(
         print_note(f"A change is planned for {date}. To include it, add --to {date}.")
     for written in filter(None, (html, out)):
         print_note(f"Wrote {written}.")
-    raise typer.Exit(int(difference.is_upsetting))
+    raise typer.Exit(int(difference.is_disruptive))
 
 
 def _print_summary(difference: "Difference", hint: bool) -> None:

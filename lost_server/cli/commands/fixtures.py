@@ -25,10 +25,11 @@ def command(
     The answers come from plain geometry on the layers, so they hold for any vendor's server.
     """
     from lost_server.cli.summary import print_note, print_unread_notes, progress
+    from lost_server.files.output import check_output, write_table
     from lost_server.gis.load import load
     from lost_server.replay.generation.fixture_set import KINDS, generate
+    from lost_server.settings.inputs import data_files
     from lost_server.settings.load import load_settings
-    from lost_server.steward.table_output import check_output, data_files, write_table
 
     paths = data_paths(data, sample)
     settings = load_settings(paths)

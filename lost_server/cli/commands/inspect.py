@@ -41,9 +41,9 @@ def command(
     ] = None,
 ) -> None:
     """Show how layers and fields were understood, and what was left out."""
+    from lost_server.files.output import check_output
     from lost_server.settings.load import load_settings
     from lost_server.steward.inspect.inspection import inspect
-    from lost_server.steward.table_output import check_output
 
     settings = load_settings(data_paths(data, sample))
     if write_config:
@@ -63,8 +63,8 @@ def command(
 
 
 def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None:
+    from lost_server.files.output import replacing, write_table
     from lost_server.steward.inspect.starter import starter_text
-    from lost_server.steward.table_output import replacing, write_table
 
     agencies = settings.routing.agencies
     if inspection.without_uri:

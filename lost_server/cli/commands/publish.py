@@ -29,11 +29,11 @@ def command(
     Exit status 1 means that there is a critical finding, and nothing was written.
     """
     from lost_server.cli.summary import print_note, progress
+    from lost_server.files.output import check_output
     from lost_server.gis.load import load_delivery
     from lost_server.settings.load import load_settings
     from lost_server.steward.findings import is_accepted, summary_text
     from lost_server.steward.publish.run import publish
-    from lost_server.steward.table_output import check_output
 
     paths = data_paths(data, sample)
     settings = load_settings(paths)

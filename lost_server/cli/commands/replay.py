@@ -85,12 +85,12 @@ def command(
     Exit status 1 means that a fixture failed.
     """
     from lost_server.client.http import LostClient, parse_url
+    from lost_server.files.output import check_output, replacing
     from lost_server.replay import report
     from lost_server.replay.case import Level, Role
     from lost_server.replay.fixtures import Fixtures
     from lost_server.replay.run import Replay
     from lost_server.replay.targets import LocalTarget, RemoteTarget
-    from lost_server.steward.table_output import check_output, replacing
 
     def remote(address: str) -> RemoteTarget:
         parse_url(address)
@@ -158,8 +158,8 @@ def _in_role(cases: list["Case"], role: "Role") -> list["Case"]:
 
 
 def _record(path: Path, results: list["Result"]) -> None:
+    from lost_server.files.output import replacing, write_table
     from lost_server.replay import record
-    from lost_server.steward.table_output import replacing, write_table
 
     answered = [result for result in results if result.found is not None]
     if not answered:

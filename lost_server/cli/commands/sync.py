@@ -48,11 +48,12 @@ def command(
 
     Exit status 1 means that fewer than 98% match.
     """
+    from lost_server.files.output import check_output, write_table
     from lost_server.gis.load import load
+    from lost_server.settings.inputs import data_files
     from lost_server.settings.load import load_settings
     from lost_server.steward.sync.legacy_table import read_legacy_table
     from lost_server.steward.sync.matching import synchronize
-    from lost_server.steward.table_output import check_output, data_files, write_table
 
     path = msag or ali
     if not path or (msag and ali):

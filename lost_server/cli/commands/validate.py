@@ -69,8 +69,9 @@ def command(
     Exit status 1 means that an address is not valid or, with --new, may not be published.
     """
     from lost_server.cli.verdicts import print_tally, print_verdict
+    from lost_server.files.output import check_output
+    from lost_server.settings.inputs import data_files
     from lost_server.settings.load import load_settings
-    from lost_server.steward.table_output import check_output, data_files
     from lost_server.steward.validate.address_table import Question, read_address_table
     from lost_server.steward.validate.verdicts import result_rows, without_validation
 
@@ -188,7 +189,7 @@ def _print_json(verdicts: "Sequence[Verdict | NewVerdict]", source: "AddressTabl
 
 
 def _write(out: Path, source: "AddressTable", rows: list[list[str]]) -> None:
-    from lost_server.steward.table_output import write_table
+    from lost_server.files.output import write_table
 
     # A semicolon is what the user's own Excel expects.
     delimiter = ";" if source.table.delimiter == ";" and source.table.header[1:] else ","

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from lost_server.address.text import fold
+from lost_server.files.table_file import read_table
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.text import Text, combined
 from lost_server.model.errors import InputError
 from lost_server.model.services import family, parent
 from lost_server.model.summary import UNMATCHED, LayerSummary
-from lost_server.settings.table_file import read_table
 
 _NAMES = {
     "DsplayName": ("DsplayName", "DisplayName", "Agency", "Name"),

@@ -23,8 +23,8 @@ from lost_server.gis.models.in_use import status_key
 from lost_server.gis.models.inference.unread import note_unread, suspect_columns
 from lost_server.gis.models.plan import Plan, readable_fields
 from lost_server.gis.models.profile import Filter, LayerModel
-from lost_server.gis.sources.archives import history, history_columns
 from lost_server.gis.sources.gdal_files import JSON_SUFFIXES
+from lost_server.gis.sources.history import history, history_columns
 from lost_server.gis.sources.source_layer import SourceLayer, as_shown, read_stored
 from lost_server.gis.templates import fill, template_columns
 from lost_server.gis.text import Array, Text, joined

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lost_server.files.date_text import DateReader
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
-from lost_server.settings.date_text import DateReader
 
 _ISO = r"^(19[1-9]|2\d\d)\d-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d{1,6})?"
 _FIRST = datetime(1901, 1, 1, tzinfo=UTC).timestamp()  # before it, software means "none"

@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from lost_server.files.text_file import read_text
 from lost_server.gis.models.profile import LayerModel, Profile
 from lost_server.model.errors import InputError
-from lost_server.settings.text_file import read_text
 
 FOLDER = Path(__file__).parent / "profiles"
 

@@ -18,7 +18,7 @@ from lost_server.gis.models.inference.ranges import find_ranges
 from lost_server.gis.models.inference.unread import columns_read
 from lost_server.gis.models.own_fields import road_field
 from lost_server.gis.models.plan import UNKNOWN, Plan, readable_fields
-from lost_server.gis.sources.archives import history_columns
+from lost_server.gis.sources.history import history_columns
 from lost_server.gis.sources.source_layer import read_columns
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError

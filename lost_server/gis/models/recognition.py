@@ -6,10 +6,10 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from lost_server.address.columns.names import meanings
+from lost_server.files.table_file import column_key
 from lost_server.gis.models.profile import LayerModel, Profile
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.templates import template_columns
-from lost_server.settings.table_file import column_key
 
 # A layer's name alone is not enough: it needs a column for one of these.
 _ESSENTIAL = {

@@ -6,6 +6,7 @@ from collections.abc import Container, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+from lost_server.files.table_file import WORKBOOK_SUFFIXES, column_key
 from lost_server.gis.sources import postgis
 from lost_server.gis.sources.arcgis.saved import (
     ESRI_JSON_SUFFIXES,
@@ -30,7 +31,6 @@ from lost_server.settings.inputs import (
     is_geodatabase,
 )
 from lost_server.settings.sources import Source, is_never_read
-from lost_server.settings.table_file import WORKBOOK_SUFFIXES, column_key
 
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _GIS_FILES = (

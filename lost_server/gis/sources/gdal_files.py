@@ -18,6 +18,7 @@ import pyogrio.raw
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyogrio.util import vsi_path
 
+from lost_server.files.text_file import detect_encoding, read_text
 from lost_server.gis.models.profile import ColumnType
 from lost_server.gis.sources.catalogs import (
     GeodatabaseItems,
@@ -29,7 +30,6 @@ from lost_server.gis.sources.esri_files import check_geodatabase, check_shapefil
 from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind, shapes_of
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
-from lost_server.settings.text_file import detect_encoding, read_text
 
 FORMAT_KEY = "LOST_SERVER_FORMAT"  # in the metadata of a published GeoPackage
 FORMAT_VERSION = 2  # the newest that is read

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lost_server.files.date_text import DateReader
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
-from lost_server.settings.date_text import DateReader
 
 if TYPE_CHECKING:
     from lost_server.gis.sources.source_layer import SourceLayer

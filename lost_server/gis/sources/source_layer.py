@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
+from lost_server.files.table_file import column_key
 from lost_server.gis.models.profile import ColumnType
-from lost_server.gis.sources.archives import history, history_columns
 from lost_server.gis.sources.domains import Domains, hides_values
+from lost_server.gis.sources.history import history, history_columns
 from lost_server.gis.text import Array, Text
-from lost_server.settings.table_file import column_key
 
 _POINT_TYPES = (1, 1001, 2001, 3001, 0x80000001)
 _SHAPEFILE_WIDTH = 10

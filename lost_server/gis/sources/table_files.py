@@ -10,11 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import shapely
 
-from lost_server.gis.models.profile_files import known_profiles
-from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind
-from lost_server.gis.text import Array, Text
-from lost_server.model.errors import InputError
-from lost_server.settings.table_file import (
+from lost_server.files.table_file import (
     Layout,
     Table,
     check_text,
@@ -24,8 +20,12 @@ from lost_server.settings.table_file import (
     sheet_table,
     sniff_table,
 )
-from lost_server.settings.table_limits import MOST_STREAMED_CELLS
-from lost_server.settings.workbook import Workbook, is_workbook
+from lost_server.files.table_limits import MOST_STREAMED_CELLS
+from lost_server.files.workbook import Workbook, is_workbook
+from lost_server.gis.models.profile_files import known_profiles
+from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind
+from lost_server.gis.text import Array, Text
+from lost_server.model.errors import InputError
 
 LONGITUDE_NAMES = ("Longitude", "Long", "Lon", "Lng", "POINT_X", "X")
 LATITUDE_NAMES = ("Latitude", "Lat", "POINT_Y", "Y")

@@ -9,12 +9,12 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from lost_server.address.equality import loose_form
+from lost_server.files.text_file import read_text
 from lost_server.index.earth import square_metres
 from lost_server.model.errors import InputError
 from lost_server.model.shapes import Polygon
 from lost_server.routing.geodetic.footprint import polygons_of
 from lost_server.settings.sync import AreaSettings
-from lost_server.settings.text_file import read_text
 from lost_server.wire.coverage import AREA_ELEMENTS, Period
 
 _EXPORT = "Export the area's polygons as GeoJSON, in WGS 84."

@@ -12,9 +12,9 @@ from signxml.algorithms import CanonicalizationMethod, SignatureMethod
 from signxml.signer import XMLSigner
 from signxml.verifier import SignatureConfiguration, XMLVerifier
 
+from lost_server.files.text_file import read_text
 from lost_server.model.errors import InputError, LostError, Problem
 from lost_server.server.pem import parse_certificates, parse_key
-from lost_server.settings.text_file import read_text
 from lost_server.wire.document import parse, token
 from lost_server.wire.sync import MAPPING, MAX_BYTES, SIGNATURE
 

@@ -6,23 +6,23 @@ import shapely
 
 from lost_server.steward.check.lifetimes import groups, meeting
 from lost_server.steward.check.plane import TOLERANCE
-from lost_server.steward.check.polygon_sets import Sheet
+from lost_server.steward.check.polygon_sets import PolygonSet
 from lost_server.steward.check.survey import Scope
 
 
-def crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
+def crossings(data: Scope, polygon_set: PolygonSet) -> pd.DataFrame:
     """The roads that are well inside an owner's area and well outside it."""
-    key, results = (crossings, id(sheet)), data.all.results
+    key, results = (crossings, id(polygon_set)), data.all.results
     if key not in results:
-        results[key] = _crossings(data, sheet)
+        results[key] = _crossings(data, polygon_set)
     return results[key]
 
 
-def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
+def _crossings(data: Scope, polygon_set: PolygonSet) -> pd.DataFrame:
     roads, tree = data.all.roads, data.all.road_tree
     merged = [
         (rows[0].owner, rows[0].name, rows[0].start, rows[0].end, [row.shape for row in rows])
-        for rows in groups(sheet.polygons, ["owner", "start", "end"])
+        for rows in groups(polygon_set.polygons, ["owner", "start", "end"])
     ]
     areas = pd.DataFrame(merged, columns=["owner", "name", "start", "end", "parts"])
     shapes = np.array([shapely.union_all(parts) for parts in areas.parts], object)
@@ -39,7 +39,7 @@ def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
     other = (pairs.owner < pairs.owner_beyond) & (at < np.minimum(pairs.end, pairs.end_beyond))
     pairs = pairs.assign(at=at)[other]
     # Where a layer need not fill the county, its edge is a border too, but for the county's own.
-    if sheet.fills or sheet.kind == "provisioning":
+    if polygon_set.fills or polygon_set.kind == "provisioning":
         found = pairs
     else:
         if extent := data.all.extent:
@@ -49,13 +49,13 @@ def _crossings(data: Scope, sheet: Sheet) -> pd.DataFrame:
         found = pd.concat([pairs, found.assign(name_beyond="")])
     found = found.sort_values("at", kind="stable").drop_duplicates("road")
     borders = [
-        f"{sheet.label} boundary " + (f"between {one} and {two}" if two else f"of {one}")
+        f"{polygon_set.label} boundary " + (f"between {one} and {two}" if two else f"of {one}")
         for one, two in zip(found.name, found.name_beyond, strict=True)
     ]
     return roads.iloc[found.road].assign(
         at=found["at"].to_numpy(),
         border=borders,
-        backdrop=sheet.key,
+        backdrop=polygon_set.key,
         edge=shapely.boundary(shapes)[found.area],
-        critical=sheet.kind == "provisioning" or sheet.routes_calls,
+        critical=polygon_set.kind == "provisioning" or polygon_set.routes_calls,
     )

@@ -10,10 +10,10 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from lost_server.files.output import replacing
 from lost_server.gis.geopackage_output import within_reach, writing_geopackage
 from lost_server.model.errors import InputError
 from lost_server.steward.findings import Finding, worst_first
-from lost_server.steward.table_output import replacing
 
 # A GIS wants one kind of geometry in a layer. These are by dimension.
 _SHAPE_LAYERS = (

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from lost_server.files.output import Row, write_sheets
 from lost_server.steward.check.registry import CHECKS
 from lost_server.steward.findings import Finding, by_kind, verdict, worst_first
-from lost_server.steward.table_output import Row, write_sheets
 
 _SUMMARY = ("check", "severity", "findings", "addresses", "effect", "finds")
 _FINDINGS = (

@@ -18,7 +18,7 @@ _KIND_LABELS = {"provisioning": "provisioning", "municipalities": "municipal", "
 
 
 @dataclass(frozen=True)
-class Sheet:
+class PolygonSet:
     kind: str  # boundaries, provisioning, municipalities or zones
     service: str
     polygons: pd.DataFrame  # records with `shape`, `name`, and `owner`: a number for each agency

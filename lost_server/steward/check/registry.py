@@ -17,7 +17,7 @@ class Fault(NamedTuple):
     at: float = float("-inf")  # when it begins, if that is after now
     severity: Severity | None = None  # where it is not the check's
     spot: Any = None  # the point to look at, if any point of the geometry will not do
-    backdrop: str = ""  # the key of the sheet to draw behind it
+    backdrop: str = ""  # the key of the polygon set to draw behind it
     cause: object = None  # its features, unless given
     harm: Harm | None = None  # where it is not the check's
     addresses: int | None = None  # those harmed, where `addresses_harmed` would count others

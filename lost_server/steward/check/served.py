@@ -58,7 +58,9 @@ def served_faults(index: Index, gap_area: float, now: float) -> dict[str, Any]:
             {*entry["layers"], _PROVISIONING if is_provisioning else next(spelled)}
         )
         entry["agencies"] = sorted({*entry["agencies"], *_agencies(survey, fault)} - {""})
-    changes = [at for sheet in survey.sheets for at in sheet.instants(now) if at > now]
+    changes = [
+        at for polygon_set in survey.polygon_sets for at in polygon_set.instants(now) if at > now
+    ]
     return {"faults": list(merged.values()), "next_change": min(changes, default=None)}
 
 
@@ -105,13 +107,13 @@ def _delivery(polygons: dict[str, PolygonLayer]) -> Delivery:
 
 def _agencies(survey: Survey, fault: Fault) -> list[str]:
     """The ServiceURI of its polygons. Where those have none, of the PSAPs at the place."""
-    for sheet in survey.sheets:
-        if sheet.service == fault.backdrop and fault.features:
-            return list(sheet.polygons.uri[sheet.polygons.id.isin(fault.features)])
-    for sheet in survey.sheets:
-        if sheet.service == SOS:
-            there = shapely.dwithin(fault.geometry, sheet.shapes, TOLERANCE)
-            return list(sheet.polygons.uri[there & alive(sheet.polygons, fault.at)])
+    for polygon_set in survey.polygon_sets:
+        if polygon_set.service == fault.backdrop and fault.features:
+            return list(polygon_set.polygons.uri[polygon_set.polygons.id.isin(fault.features)])
+    for polygon_set in survey.polygon_sets:
+        if polygon_set.service == SOS:
+            there = shapely.dwithin(fault.geometry, polygon_set.shapes, TOLERANCE)
+            return list(polygon_set.polygons.uri[there & alive(polygon_set.polygons, fault.at)])
     return []
 
 

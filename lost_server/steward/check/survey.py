@@ -28,7 +28,7 @@ from lost_server.steward.check import keys
 from lost_server.steward.check.keys import SUBADDRESS, derived, joined, numbered
 from lost_server.steward.check.lifetimes import HORIZON, alive, changes
 from lost_server.steward.check.plane import Plane
-from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
+from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, PolygonSet
 from lost_server.steward.check.sides import ranges_of, sides_of
 from lost_server.steward.check.succession import Hole, bridged
 from lost_server.steward.check.tables import Table, mapped
@@ -73,7 +73,7 @@ class Survey:
         self.holes: list[Hole] = []
         self._addresses = self._current(self.layers.addresses, "addresses")
         self._roads = self._current(self.layers.roads, "roads")
-        self.sheets = list(self._sheets())
+        self.polygon_sets = list(self._polygon_sets())
 
         # A field that only one of the two layers holds cannot tell them apart.
         held = [
@@ -117,32 +117,45 @@ class Survey:
         return shapely.STRtree(self.roads["shape"].to_numpy())
 
     @cached_property
-    def extent(self) -> Sheet | None:
+    def extent(self) -> PolygonSet | None:
         """What the delivery answers for: the provisioning boundary, or else the PSAPs' area."""
-        choices = [sheet for sheet in self.sheets if sheet.kind == "provisioning"]
-        return next(iter(choices or [s for s in self.sheets if s.service == SOS]), None)
+        choices = [
+            polygon_set for polygon_set in self.polygon_sets if polygon_set.kind == "provisioning"
+        ]
+        return next(iter(choices or [s for s in self.polygon_sets if s.service == SOS]), None)
 
     @cached_property
-    def distinct_sheets(self) -> list[Sheet]:
+    def distinct_polygon_sets(self) -> list[PolygonSet]:
         """Without those that repeat another's polygons, as the services of one zone layer do."""
-        by_polygons: dict[bytes, Sheet] = {}
-        for sheet in sorted(self.sheets, key=lambda sheet: sheet is not self.extent):
-            by_polygons.setdefault(sheet.polygons[["table", "row"]].to_numpy().tobytes(), sheet)
+        by_polygons: dict[bytes, PolygonSet] = {}
+        for polygon_set in sorted(
+            self.polygon_sets, key=lambda polygon_set: polygon_set is not self.extent
+        ):
+            by_polygons.setdefault(
+                polygon_set.polygons[["table", "row"]].to_numpy().tobytes(), polygon_set
+            )
         return list(by_polygons.values())
 
     @cached_property
     def probes(self) -> pd.DataFrame:
         """The points, each again for every planned change of its street or a polygon around it."""
         dates = changes(self.roads, self.now)[["street", "at"]].drop_duplicates()
-        return self.probed(self.points, self.sheets, self.points[["street", "record"]].merge(dates))
+        return self.probed(
+            self.points, self.polygon_sets, self.points[["street", "record"]].merge(dates)
+        )
 
     def probed(
-        self, frame: pd.DataFrame, sheets: Sequence[Sheet], more: pd.DataFrame | None = None
+        self,
+        frame: pd.DataFrame,
+        polygon_sets: Sequence[PolygonSet],
+        more: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """Records when they start, and when one of these polygons changes around them."""
         found = [pd.DataFrame({"record": np.arange(len(frame)), "at": frame.start.to_numpy()})]
         changing = [
-            changes(sheet.polygons, self.now) for sheet in sheets if sheet.instants(self.now)[1:]
+            changes(polygon_set.polygons, self.now)
+            for polygon_set in polygon_sets
+            if polygon_set.instants(self.now)[1:]
         ]
         if changing:
             polygons = pd.concat(changing)
@@ -154,11 +167,13 @@ class Survey:
         probes = probes.sort_values("at", kind="stable")
         return frame.iloc[probes.record].assign(at=probes["at"].to_numpy()).reset_index(drop=True)
 
-    def holders(self, sheet: Sheet) -> Array:
-        """For each probe, the polygon of this sheet that holds it, or -1."""
-        if id(sheet) not in self._holders:
-            self._holders[id(sheet)] = sheet.holders(self.probe_tree, self.probes["at"].to_numpy())
-        return self._holders[id(sheet)]
+    def holders(self, polygon_set: PolygonSet) -> Array:
+        """For each probe, the polygon of this set that holds it, or -1."""
+        if id(polygon_set) not in self._holders:
+            self._holders[id(polygon_set)] = polygon_set.holders(
+                self.probe_tree, self.probes["at"].to_numpy()
+            )
+        return self._holders[id(polygon_set)]
 
     def point_values(self, field: str) -> pd.Series:
         return self._addresses[field]
@@ -285,7 +300,7 @@ class Survey:
             county=numbered(counties)[0],
         )
 
-    def _sheets(self) -> Iterator[Sheet]:
+    def _polygon_sets(self) -> Iterator[PolygonSet]:
         layers = self.layers
         for kind, layer, field in (
             ("provisioning", layers.provisioning, "DiscrpAgID"),
@@ -298,7 +313,9 @@ class Survey:
                 owner = numbered(derived([layer[field]], fold))[0]
                 polygons = polygons.assign(named=names != "")
                 names = np.where(polygons.named, names, polygons.id)
-                yield Sheet(kind, "", polygons.assign(name=names, owner=owner), kind == "zones")
+                yield PolygonSet(
+                    kind, "", polygons.assign(name=names, owner=owner), kind == "zones"
+                )
         services = derived([layers.boundaries.ServiceURN], family)
         for service in dict.fromkeys(services):
             if len(layer := self._current(layers.boundaries[services == service], "boundaries")):
@@ -314,7 +331,9 @@ class Survey:
                 # A sub-service, such as campus police, leaves the rest to its parent.
                 general = parent(service) not in PRIMARY_SERVICES
                 fills = general and any(model and model.fills for model in models)
-                yield Sheet("boundaries", service, polygons, fills or service in PRIMARY_SERVICES)
+                yield PolygonSet(
+                    "boundaries", service, polygons, fills or service in PRIMARY_SERVICES
+                )
 
 
 def _derived(layer: pd.DataFrame, fields: Sequence[str], function: Callable[..., Any]) -> Array:

@@ -10,7 +10,7 @@ from lost_server.index.arrays import Array
 from lost_server.model.services import family, service_label
 from lost_server.steward.check.keys import derived
 from lost_server.steward.check.lifetimes import HORIZON, alive
-from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, Sheet
+from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, PolygonSet
 from lost_server.steward.check.registry import Fault
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.wording import amount, day
@@ -21,21 +21,23 @@ _WIDEST_CRACK = 100  # metres between neighbours, where no outline tells what sh
 _OPEN_SHARE = 0.25  # of its edge: with more on the outline, a piece is not between polygons
 
 
-def uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
+def uncovered(data: Scope) -> list[tuple[PolygonSet, float, Array, Array]]:
     """For each layer and date: the pieces left out, and which of them lie between polygons."""
     extent, now = data.all.extent, data.all.now
     found = []
-    for sheet in data.all.distinct_sheets:
-        if not sheet.fills and sheet.kind != "provisioning":
+    for polygon_set in data.all.distinct_polygon_sets:
+        if not polygon_set.fills and polygon_set.kind != "provisioning":
             continue
-        bounded = extent is not None and sheet is not extent
-        instants = {*sheet.instants(now), *(extent.instants(now) if extent else [])}
-        tables = [data.all.tables[number] for number in sheet.polygons.table.unique()]
+        bounded = extent is not None and polygon_set is not extent
+        instants = {*polygon_set.instants(now), *(extent.instants(now) if extent else [])}
+        tables = [data.all.tables[number] for number in polygon_set.polygons.table.unique()]
         unloaded = [shape for table in tables for shape in table.left_out_shapes()]
         unloaded = [shapely.make_valid(data.all.plane.from_degrees(shape)) for shape in unloaded]
         for at in sorted(instants):
             covered = (
-                shapely.union_all([sheet.union(at), *unloaded]) if unloaded else sheet.union(at)
+                shapely.union_all([polygon_set.union(at), *unloaded])
+                if unloaded
+                else polygon_set.union(at)
             )
             outline = extent.union(at) if extent and bounded else _closed(covered)
             pieces = pieces_of(shapely.difference(outline, covered))
@@ -46,10 +48,10 @@ def uncovered(data: Scope) -> list[tuple[Sheet, float, Array, Array]]:
                 piece = pieces[number]
                 shared = _edge_along(piece.boundary, covered).length
                 between = shared > (1 - _OPEN_SHARE) * piece.length
-                enclosed[number] = between and (bounded or not _is_inlet(sheet, at, piece))
+                enclosed[number] = between and (bounded or not _is_inlet(polygon_set, at, piece))
             if not bounded:
                 pieces, enclosed = pieces[enclosed], enclosed[enclosed]
-            found.append((sheet, at, pieces, enclosed))
+            found.append((polygon_set, at, pieces, enclosed))
     return found
 
 
@@ -62,13 +64,17 @@ def lapsed(data: Scope) -> Iterator[Fault]:
     gaps = shapely.STRtree(np.concatenate([[], *(found[2] for found in data.once(uncovered))]))
     for layer, service in kinds:
         kind = "boundaries" if service else "provisioning"
-        sheet = next((s for s in survey.sheets if (s.kind, s.service) == (kind, service)), None)
-        if sheet is not None and sheet is not survey.extent:
+        polygon_set = next(
+            (s for s in survey.polygon_sets if (s.kind, s.service) == (kind, service)), None
+        )
+        if polygon_set is not None and polygon_set is not survey.extent:
             continue
         polygons = data.subject(survey.shaped(layer))
         ending = (polygons.start < polygons.end) & (polygons.end < survey.now + HORIZON)
         for row in polygons[ending].itertuples():
-            covered = sheet.union(max(row.end, survey.now)) if sheet else shapely.Polygon()
+            covered = (
+                polygon_set.union(max(row.end, survey.now)) if polygon_set else shapely.Polygon()
+            )
             bare = shapely.difference(row.shape, covered)
             spot = bare.point_on_surface()
             if bare.area > row.shape.area / 2 and not len(gaps.query(spot, "intersects")):
@@ -80,7 +86,7 @@ def lapsed(data: Scope) -> Iterator[Fault]:
                     "Clear Expire, or add a successor."
                 )
                 severity: Severity | None = (
-                    "warning" if sheet else None
+                    "warning" if polygon_set else None
                 )  # the area may have been handed over
                 yield Fault(
                     row.table,
@@ -112,9 +118,9 @@ def _closed(area: Any) -> Any:
     return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts)))
 
 
-def _is_inlet(sheet: Sheet, at: float, piece: Any) -> bool:
+def _is_inlet(polygon_set: PolygonSet, at: float, piece: Any) -> bool:
     """Whether a piece is a creek or a notch in one polygon, and no crack between neighbours."""
-    shapes = sheet.shapes[alive(sheet.polygons, at)]
+    shapes = polygon_set.shapes[alive(polygon_set.polygons, at)]
     shapes = shapes[shapely.intersects(shapely.envelope(shapes), piece.envelope.buffer(1))]
     longest = max((_edge_along(piece.boundary, shape).length for shape in shapes), default=0)
     return bool(longest > piece.length * 2 / 3)

@@ -11,7 +11,7 @@ from lost_server.index.earth import in_metres, square_metres
 from lost_server.index.polygons import PolygonLayer
 from lost_server.model.shapes import Point
 from lost_server.steward.diff.changes import Change, Route, Subject
-from lost_server.steward.diff.delivery import Delivery
+from lost_server.steward.diff.version import Version
 
 # Thinner than this is what exporting or reprojecting the same border leaves.
 _LEAST_WIDTH_METRES = 0.1
@@ -19,7 +19,7 @@ _LEAST_WIDTH_METRES = 0.1
 _Parts = dict[tuple[str, bytes], tuple[PolygonLayer, int]]
 
 
-def area_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
+def area_changes(old: Version, new: Version) -> Iterator[Change]:
     provisioning = (
         _live_parts(old, old.index.provisioning),
         _live_parts(new, new.index.provisioning),
@@ -45,13 +45,13 @@ def area_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
                     yield Change("area", subject, service, *routes[pair], square_metres=size)
 
 
-def _live_parts(delivery: Delivery, layer: PolygonLayer | None) -> _Parts:
+def _live_parts(version: Version, layer: PolygonLayer | None) -> _Parts:
     parts: _Parts = {}
     if layer:
-        live = (layer.effective <= delivery.time) & (delivery.time < layer.expire)
+        live = (layer.effective <= version.time) & (version.time < layer.expire)
         for part in np.flatnonzero(live).tolist():
             agency = layer.agencies[layer.agency[part]]
-            parts[delivery.label(agency.name, agency.uri), bytes(layer.digests[part])] = layer, part
+            parts[version.label(agency.name, agency.uri), bytes(layer.digests[part])] = layer, part
     return parts
 
 

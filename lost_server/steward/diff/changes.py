@@ -40,7 +40,7 @@ class Change(NamedTuple):
     square_metres: float = 0.0
 
     @property
-    def is_upsetting(self) -> bool:
+    def is_disruptive(self) -> bool:
         """Ground that gains its first agency takes no call from anybody."""
         return self.kind in ("rerouted", "invalidated") or (self.kind == "area" and bool(self.old))
 
@@ -87,12 +87,12 @@ class Difference:
     services_removed: list[str] = field(default_factory=list)
 
     @property
-    def is_upsetting(self) -> bool:
-        return bool(self.services_removed) or any(change.is_upsetting for change in self.changes)
+    def is_disruptive(self) -> bool:
+        return bool(self.services_removed) or any(change.is_disruptive for change in self.changes)
 
     @property
     def verdict(self) -> str:
-        if self.is_upsetting:
+        if self.is_disruptive:
             return "Some calls go elsewhere, or some addresses become invalid."
         return "No call goes elsewhere, and no address becomes invalid."
 

@@ -8,9 +8,9 @@ from lost_server.model.times import format_time
 from lost_server.routing.router import Router
 from lost_server.steward.diff.areas import area_changes
 from lost_server.steward.diff.changes import Difference
-from lost_server.steward.diff.delivery import Delivery
 from lost_server.steward.diff.points import point_changes
 from lost_server.steward.diff.ranges import range_changes
+from lost_server.steward.diff.version import Version
 
 
 def compare(
@@ -24,7 +24,7 @@ def compare(
     shared = sorted((has[key] for key in had.keys() & has.keys()), key=service_order)
     by_name = {*old.index.agencies_without_uri, *new.index.agencies_without_uri}
     before, after = (
-        Delivery(router, time, shared, by_name)
+        Version(router, time, shared, by_name)
         for router, time in ((old, old_time), (new, new_time))
     )
     progress("Comparing boundaries")

@@ -16,7 +16,7 @@ def difference_list(difference: Difference) -> EntryList:
     heading = Heading(
         "Changes for callers",
         verdict or "Nothing changes",
-        not difference.is_upsetting,
+        not difference.is_disruptive,
         "changes",
         "Change",
         "Concerns",
@@ -33,7 +33,7 @@ def _entry(change: Change) -> Entry:
         "critical"
         if change.kind == "invalidated"
         else "warning"
-        if change.is_upsetting
+        if change.is_disruptive
         else "note",
         service_label(change.service) if change.service else f"Address {subject.record}s",
         [subject.id] if subject.id else [],

@@ -9,9 +9,9 @@ from lost_server.index.arrays import Array
 from lost_server.model.civic import CivicAddress
 from lost_server.model.shapes import Point
 from lost_server.steward.diff.changes import Change, Subject
-from lost_server.steward.diff.delivery import (
-    Delivery,
+from lost_server.steward.diff.version import (
     Identity,
+    Version,
     address_of,
     address_on_file,
     amendment,
@@ -27,20 +27,20 @@ from lost_server.steward.diff.delivery import (
 class _Points:
     """A delivery's live points, gathered by address."""
 
-    def __init__(self, delivery: Delivery, naming: frozenset[str], detail: frozenset[str]) -> None:
-        self.delivery = delivery
-        self._records = records = delivery.index.points
-        self.rows = rows = delivery.live(records)
+    def __init__(self, version: Version, naming: frozenset[str], detail: frozenset[str]) -> None:
+        self.version = version
+        self._records = records = version.index.points
+        self.rows = rows = version.live(records)
         number = np.asarray(records.number)[rows]
         names = street_hashes(records, rows, naming) + column_hashes(records, rows, naming)
         landmarks = column_hashes(records, rows, ["LMK"]) * (number < 0)
         self.names, self.group, self.sizes = np.unique(
             mix(names + landmarks, number), return_inverse=True, return_counts=True
         )
-        self.route = delivery.route_numbers(*(axis[rows] for axis in records.coordinates))
+        self.route = version.route_numbers(*(axis[rows] for axis in records.coordinates))
         details = street_hashes(records, rows, detail) + column_hashes(records, rows, detail)
         self.details = self._sum(mix(details, 1))
-        self.routes = self._sum(mix(details, delivery.route_hashes(self.route)))
+        self.routes = self._sum(mix(details, version.route_hashes(self.route)))
 
     def groups_in(self, other: "_Points") -> Array:
         """For each point, the other delivery's group with its address, or -1."""
@@ -63,7 +63,7 @@ class _Points:
         return sums
 
 
-def point_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
+def point_changes(old: Version, new: Version) -> Iterator[Change]:
     naming, detail = compared_elements(old.index.points, new.index.points)
     before, after = _Points(old, naming, detail), _Points(new, naming, detail)
 
@@ -93,8 +93,8 @@ def point_changes(old: Delivery, new: Delivery) -> Iterator[Change]:
 
 
 def _asked(
-    old: Delivery,
-    new: Delivery,
+    old: Version,
+    new: Version,
     row: int,
     subject: Subject,
     is_gone: bool,

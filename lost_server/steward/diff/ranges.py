@@ -16,8 +16,8 @@ from lost_server.index.sides import BOTH
 from lost_server.model.civic import NO_NUMBER, CivicAddress
 from lost_server.model.shapes import Point
 from lost_server.steward.diff.changes import Change, Subject
-from lost_server.steward.diff.delivery import (
-    Delivery,
+from lost_server.steward.diff.version import (
+    Version,
     address_of,
     address_on_file,
     amendment,
@@ -53,10 +53,10 @@ class _News(NamedTuple):
 class _Sides:
     """A delivery's live road sides that have numbers."""
 
-    def __init__(self, delivery: Delivery, naming: frozenset[str], detail: frozenset[str]) -> None:
-        self.delivery = delivery
-        self._records = records = delivery.index.sides
-        rows = delivery.live(records)
+    def __init__(self, version: Version, naming: frozenset[str], detail: frozenset[str]) -> None:
+        self.version = version
+        self._records = records = version.index.sides
+        rows = version.live(records)
         self.rows = rows = rows[np.asarray(records.high)[rows] != NO_NUMBER]
         self.low, self.high, self.parity, self._descends, self._side, self._road, validates = (
             np.asarray(getattr(records, name))[rows].astype(np.int64)
@@ -98,7 +98,7 @@ class _Sides:
         return found
 
     def routes_at(self, longitudes: Array, latitudes: Array) -> Array:
-        return self.delivery.route_hashes(self.delivery.route_numbers(longitudes, latitudes))
+        return self.version.route_hashes(self.version.route_numbers(longitudes, latitudes))
 
     def counts(self, sides: Array) -> Array:
         counts: Array = np.minimum(self.high[sides] - self.low[sides] + 1, _MOST_NUMBERS)
@@ -149,7 +149,7 @@ class _Sides:
         return self._records.centerlines.beside(self._road[sides], fraction, self._side[sides])
 
 
-def range_changes(old: Delivery, new: Delivery, ground: list[shapely.Geometry]) -> Iterator[Change]:
+def range_changes(old: Version, new: Version, ground: list[shapely.Geometry]) -> Iterator[Change]:
     """`ground` is what changes hands."""
     naming, detail = compared_elements(old.index.sides, new.index.sides)
     both = _Sides(old, naming, detail), _Sides(new, naming, detail)
@@ -190,7 +190,7 @@ def _batch_changes(
     outcome[differs] = mix(outcome[differs], ground)
     for run in _runs(was.side, outcome, differs):
         is_covered = bool(new_state[was.slot[run.start]])
-        yield from _asked(before, after.delivery, was, run, is_covered, news)
+        yield from _asked(before, after.version, was, run, is_covered, news)
     is_new = old_state[now.slot] == 0
     for run in _runs(now.side, is_new, is_new):
         name = identity(after.address(now.side[run.start], NO_NUMBER))
@@ -198,10 +198,10 @@ def _batch_changes(
 
 
 def _asked(
-    before: _Sides, new: Delivery, cover: _Cover, run: range, is_covered: bool, news: _News
+    before: _Sides, new: Version, cover: _Cover, run: range, is_covered: bool, news: _News
 ) -> Iterator[Change]:
     """These numbers fare alike, so one that has no address point speaks for all."""
-    old, row = before.delivery, int(before.rows[cover.side[run.start]])
+    old, row = before.version, int(before.rows[cover.side[run.start]])
     for at in run:
         address, was = address_on_file(old, old.index.sides, row, int(cover.number[at]))
         now = new.validate(address)

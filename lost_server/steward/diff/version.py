@@ -28,7 +28,7 @@ Routes = dict[str, Route]  # by service
 Identity = frozenset[tuple[str, str]]
 
 
-class Delivery:
+class Version:
     def __init__(self, router: Router, time: float, services: list[str], by_name: set[str]) -> None:
         """`by_name` names the agencies that lack a URI in either delivery."""
         self.router = router
@@ -155,15 +155,15 @@ def address_of(records: Records, row: int, number: int) -> CivicAddress:
 
 
 def address_on_file(
-    delivery: Delivery, records: Records, row: int, number: int
+    version: Version, records: Records, row: int, number: int
 ) -> tuple[CivicAddress, Validation]:
     """It names no municipality unless it must say that it has none, to be told from a town's."""
     address = address_of(records, row, number)
-    validation = delivery.validate(address)
+    validation = version.validate(address)
     for element in ("A3", "A4", "A5"):
         if validation.invalid and element not in address.values:
             plainer = CivicAddress(address.values | {element: ""})
-            if not (verdict := delivery.validate(plainer)).invalid:
+            if not (verdict := version.validate(plainer)).invalid:
                 return plainer, verdict
     return address, validation
 

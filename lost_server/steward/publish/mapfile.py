@@ -9,8 +9,8 @@ from pathlib import Path
 from string import Template
 from typing import NamedTuple
 
+from lost_server.files.output import replacing
 from lost_server.model.errors import InputError
-from lost_server.steward.table_output import replacing
 
 _FOLDER = Path(__file__).parent
 _MARK = b"# Written by lost-server publish"  # as service.map begins

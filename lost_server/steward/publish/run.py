@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lost_server.files.output import check_output, replacing
 from lost_server.gis.delivery import Delivery
 from lost_server.gis.geopackage_output import within_reach
 from lost_server.gis.publish import check_replaceable, write_published
@@ -11,7 +12,6 @@ from lost_server.settings.document import Settings
 from lost_server.steward.check.run import run_checks
 from lost_server.steward.findings import Finding, is_accepted
 from lost_server.steward.publish.mapfile import check_mapfile, write_mapfile
-from lost_server.steward.table_output import check_output, replacing
 
 
 @dataclass(frozen=True)

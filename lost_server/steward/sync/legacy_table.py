@@ -20,9 +20,9 @@ from lost_server.address.columns.tables import (
 )
 from lost_server.address.line import readings
 from lost_server.address.number import number_text, split_number, ungrouped
+from lost_server.files.table_file import Table, read_table
 from lost_server.model.civic import STREET_ORDER
 from lost_server.model.errors import InputError
-from lost_server.settings.table_file import Table, read_table
 from lost_server.steward.unread_columns import has_addresses, ignored_columns, unread_notes
 
 _COMMUNITIES = (MSAG, "A3", "PCN")  # the first that the table has is compared

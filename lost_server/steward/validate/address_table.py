@@ -16,12 +16,12 @@ from lost_server.address.columns.tables import (
 from lost_server.address.display import address_text
 from lost_server.address.line import parse_line
 from lost_server.address.number import ungrouped
+from lost_server.files.table_file import Table, column_key, read_table
+from lost_server.files.table_limits import check_size
+from lost_server.files.text_file import detect_encoding, read_text, text_blocks
+from lost_server.files.workbook import is_workbook
 from lost_server.model.civic import ELEMENT, ELEMENTS, CivicAddress, Part
 from lost_server.model.errors import InputError
-from lost_server.settings.table_file import Table, column_key, read_table
-from lost_server.settings.table_limits import check_size
-from lost_server.settings.text_file import detect_encoding, read_text, text_blocks
-from lost_server.settings.workbook import is_workbook
 from lost_server.steward.unread_columns import has_addresses, ignored_columns, unread_notes
 from lost_server.steward.validate.address_lines import PLACES, UNITS, extended, joined, says_more
 

@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from lost_server.address.street import street_text
+from lost_server.files.table_file import Table
 from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import InputError, LostError
 from lost_server.model.services import SOS
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.router import Router
-from lost_server.settings.table_file import Table
 from lost_server.steward.check.diagnosis import diagnosed
 from lost_server.steward.check.run import run_on
 from lost_server.steward.check.survey import Scope

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from lost_server.address.display import address_text
+from lost_server.files.table_file import Table, column_key
 from lost_server.model.answers import Mapping, Validation
 from lost_server.model.civic import ELEMENT, CivicAddress
 from lost_server.model.services import EMS, FIRE, POLICE, SOS, family
-from lost_server.settings.table_file import Table, column_key
 
 _COLUMNS = (
     *("is_valid", "nena_address", "invalid", "unchecked", "reason", "suggestions"),

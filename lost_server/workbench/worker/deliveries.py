@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from lost_server.files.output import write_table
 from lost_server.gis.delivery import Delivery
 from lost_server.gis.load import load, load_delivery
 from lost_server.index.cache import build_index, open_index
@@ -24,7 +25,6 @@ from lost_server.steward.entries import EntryList, Heading, findings_list
 from lost_server.steward.findings import Finding, is_accepted, verdict
 from lost_server.steward.publish import run as publishing
 from lost_server.steward.report import write_page
-from lost_server.steward.table_output import write_table
 from lost_server.workbench.project import stamp_of
 from lost_server.workbench.worker.notes import checked_notes, loss_notes
 from lost_server.workbench.worker.older import older_settings

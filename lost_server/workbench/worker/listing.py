@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from lost_server.files.table_file import column_key
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.load import load_plans
 from lost_server.gis.models.plan import UNKNOWN, Plan, make_plans
 from lost_server.model.services import service_label, service_order
 from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings
-from lost_server.settings.table_file import column_key
 from lost_server.steward.inspect.inspection import Inspected, agency_service, inspect
 from lost_server.steward.inspect.starter import layer_source
 from lost_server.workbench.layers import Choice, Layer, earlier_choice, moved

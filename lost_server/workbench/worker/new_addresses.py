@@ -8,13 +8,13 @@ from typing import Any
 
 from lost_server.address.display import address_text
 from lost_server.address.street import street_text
+from lost_server.files.output import write_table
 from lost_server.index.cache import open_index
 from lost_server.index.store import Index
 from lost_server.model.civic import CivicAddress
 from lost_server.routing.router import Router
 from lost_server.settings.load import load_settings
 from lost_server.steward.entries import Entry, EntryList, Heading
-from lost_server.steward.table_output import write_table
 from lost_server.steward.validate.new_addresses import (
     NewAddress,
     NewVerdict,

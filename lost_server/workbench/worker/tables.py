@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from lost_server.address.display import address_text
+from lost_server.files.output import write_table
 from lost_server.gis.load import load
 from lost_server.index.cache import open_index
 from lost_server.routing.router import Router
@@ -13,7 +14,6 @@ from lost_server.settings.load import load_settings
 from lost_server.steward.entries import Entry, EntryList, Heading
 from lost_server.steward.sync.legacy_table import read_legacy_table
 from lost_server.steward.sync.matching import REASONS, synchronize
-from lost_server.steward.table_output import write_table
 from lost_server.steward.validate.address_table import read_address_table
 from lost_server.steward.validate.local_validation import local_verdict
 from lost_server.steward.validate.verdicts import Verdict, result_rows, without_validation

@@ -163,7 +163,7 @@ def test_a_hole_is_reported_though_the_nearest_agency_takes_its_calls(sample, tm
     assert [(each["old"], each["new"]) for each in difference.document()["areas"]] == [
         (BIRCH, None)
     ]
-    assert difference.is_upsetting
+    assert difference.is_disruptive
 
 
 def test_a_lost_layer_is_one_change_and_agencies_need_no_uris(sample, tmp_path):
@@ -172,7 +172,7 @@ def test_a_lost_layer_is_one_change_and_agencies_need_no_uris(sample, tmp_path):
     county.update(PSAPS, {}, ServiceURI=None)
     difference = differences(sample, county, tmp_path)
     assert (difference.changes, difference.services_removed) == ([], [FIRE])
-    assert difference.is_upsetting
+    assert difference.is_disruptive
 
 
 @pytest.mark.parametrize("kept", [[PSAPS], [POINTS], [ROADS], [PSAPS, ROADS], [PSAPS, POINTS]])

@@ -9,7 +9,7 @@ from lost_server.gis.models.in_use import is_not_in_use
 from lost_server.gis.models.inference.columns import columns_of, without_side
 from lost_server.gis.models.own_fields import road_field
 from lost_server.gis.models.plan import Plan
-from lost_server.gis.sources.archives import history_columns
+from lost_server.gis.sources.history import history_columns
 from lost_server.gis.templates import template_columns
 from lost_server.gis.text import Text
 from lost_server.model.civic import NO_NUMBER

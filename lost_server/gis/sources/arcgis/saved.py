@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+from lost_server.files.text_file import detect_encoding, read_text
 from lost_server.gis.sources.arcgis.features import FeatureReader
 from lost_server.gis.sources.arcgis.rest import Json, one_line, reported_error, well_formed
 from lost_server.gis.sources.source_layer import Batch, SourceLayer
 from lost_server.model.errors import InputError
 from lost_server.settings.sources import Source
-from lost_server.settings.text_file import detect_encoding, read_text
 
 ESRI_JSON_SUFFIXES = (".json", ".geojson", ".esrijson", ".pjson")
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from pathlib import Path
 
+from lost_server.files.table_file import column_key
 from lost_server.gis.sources.arcgis.download import Download
 from lost_server.gis.sources.arcgis.rest import Json, Rest, one_line, well_formed
 from lost_server.model.errors import InputError
 from lost_server.settings.sources import Source
-from lost_server.settings.table_file import column_key
 
 
 class Service:

@@ -40,9 +40,9 @@ def _agencies(data: Scope) -> Array:
     """By point, a number that is equal where the same agencies answer."""
     survey = data.all
     owners = [
-        np.append(sheet.polygons.owner.to_numpy() + 1, 0)[survey.holders(sheet)]
-        for sheet in survey.sheets
-        if sheet.kind == "boundaries"
+        np.append(polygon_set.polygons.owner.to_numpy() + 1, 0)[survey.holders(polygon_set)]
+        for polygon_set in survey.polygon_sets
+        if polygon_set.kind == "boundaries"
     ]
     agencies = group([np.zeros(len(survey.probes), int), *owners])[0]
     first: Array = agencies[np.unique(survey.probes.record, return_index=True)[1]]

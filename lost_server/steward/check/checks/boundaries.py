@@ -9,7 +9,7 @@ import shapely
 from lost_server.index.arrays import Array
 from lost_server.steward.check.lifetimes import alive, contemporaries, groups, meeting
 from lost_server.steward.check.plane import gathered, near
-from lost_server.steward.check.polygon_sets import Sheet
+from lost_server.steward.check.polygon_sets import PolygonSet
 from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.uncovered import HAIRLINE, pieces_of, uncovered
@@ -20,37 +20,37 @@ from lost_server.steward.findings import Severity
 @check("boundary-gap", "critical", "misroute")
 def gaps(data: Scope) -> Iterator[Fault]:
     """Ground between the polygons of one layer that none of them holds."""
-    for sheet, at, pieces, enclosed in data.once(uncovered):
-        for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[enclosed]):
+    for polygon_set, at, pieces, enclosed in data.once(uncovered):
+        for neighbours, shapes in _by_neighbours(data, polygon_set, at, pieces[enclosed]):
             # A provider may surround a city or a base that submits its own data.
-            if sheet.kind == "provisioning" and len(neighbours) == 1:
+            if polygon_set.kind == "provisioning" and len(neighbours) == 1:
                 continue
             where = "between" if neighbours.owner.nunique() > 1 else "in"
             text = f"{where} {listed(neighbours.name)}. Extend or snap the polygons to close"
-            yield from _by_size(data, sheet, neighbours, shapes, at, "gap", text)
+            yield from _by_size(data, polygon_set, neighbours, shapes, at, "gap", text)
 
 
 @check("boundary-coverage", "critical", "misroute")
 def coverage(data: Scope) -> Iterator[Fault]:
     """A part of the provisioning boundary that a layer does not reach."""
     extent = data.all.extent
-    for sheet, at, pieces, enclosed in data.once(uncovered):
-        for neighbours, shapes in _by_neighbours(data, sheet, at, pieces[~enclosed]):
+    for polygon_set, at, pieces, enclosed in data.once(uncovered):
+        for neighbours, shapes in _by_neighbours(data, polygon_set, at, pieces[~enclosed]):
             assert extent is not None
             beside = f", beside {listed(neighbours.name)}" if len(neighbours) else ""
             text = (
-                f"of the {extent.label} boundary with no {sheet.label} polygon{beside}. "
+                f"of the {extent.label} boundary with no {polygon_set.label} polygon{beside}. "
                 "Extend a polygon to cover"
             )
-            for fault in _by_size(data, sheet, neighbours, shapes, at, "piece", text):
+            for fault in _by_size(data, polygon_set, neighbours, shapes, at, "piece", text):
                 yield fault if extent.kind == "provisioning" else fault._replace(severity="warning")
 
 
 @check("boundary-overlap", "critical", "misroute")
 def overlaps(data: Scope) -> Iterator[Fault]:
     """Ground that two polygons of one service hold at the same time."""
-    for sheet in data.all.distinct_sheets:
-        polygons = data.subject(sheet.polygons)
+    for polygon_set in data.all.distinct_polygon_sets:
+        polygons = data.subject(polygon_set.polygons)
         shapes = polygons["shape"].to_numpy()
         first, second = shapely.STRtree(shapes).query(shapes, "intersects")
         times = meeting(polygons.iloc[first], polygons.iloc[second])
@@ -66,17 +66,17 @@ def overlaps(data: Scope) -> Iterator[Fault]:
                 else f"two polygons of {pair.name.iloc[0]}"
             )
             text = f"of {names}. Trim one of the polygons to remove"
-            for fault in _by_size(data, sheet, pair, pieces, at, "overlap", text):
+            for fault in _by_size(data, polygon_set, pair, pieces, at, "overlap", text):
                 fault = fault if pair.owner.nunique() > 1 else fault._replace(harm="")
-                minor = sheet.kind == "municipalities"
+                minor = polygon_set.kind == "municipalities"
                 yield fault._replace(severity="warning") if minor else fault
 
 
 @check("boundary-unmerged", "off")
 def unmerged(data: Scope) -> Iterator[Fault]:
     """Polygons with the same attributes that are not one multipart polygon."""
-    for sheet in data.all.distinct_sheets:
-        for number, polygons in data.subject(sheet.polygons).groupby("table"):
+    for polygon_set in data.all.distinct_polygon_sets:
+        for number, polygons in data.subject(polygon_set.polygons).groupby("table"):
             if polygons.owner.is_unique:
                 continue
             twin = data.all.tables[number].attribute_groups[polygons.row.to_numpy()]
@@ -94,7 +94,11 @@ def unmerged(data: Scope) -> Iterator[Fault]:
 @check("boundary-no-uri", "warning", "misroute")
 def no_uri(data: Scope) -> Iterator[Fault]:
     """An agency with no ServiceURI, to which no call can be routed."""
-    services = [sheet.polygons for sheet in data.all.sheets if sheet.kind == "boundaries"]
+    services = [
+        polygon_set.polygons
+        for polygon_set in data.all.polygon_sets
+        if polygon_set.kind == "boundaries"
+    ]
     if not services:
         return
     polygons = data.subject(pd.concat(services))
@@ -114,10 +118,10 @@ def no_uri(data: Scope) -> Iterator[Fault]:
 
 
 def _by_neighbours(
-    data: Scope, sheet: Sheet, at: float, pieces: Array
+    data: Scope, polygon_set: PolygonSet, at: float, pieces: Array
 ) -> Iterator[tuple[pd.DataFrame, Array]]:
     """Pieces that lie among the same polygons, unless one of those is excused."""
-    polygons = sheet.polygons[alive(sheet.polygons, at)]
+    polygons = polygon_set.polygons[alive(polygon_set.polygons, at)]
     polygon, piece = near(polygons["shape"], shapely.STRtree(pieces), HAIRLINE)
     around: list[list[int]] = [[] for _ in pieces]
     for one, other in zip(piece.tolist(), polygon.tolist(), strict=True):
@@ -133,7 +137,7 @@ def _by_neighbours(
 
 def _by_size(
     data: Scope,
-    sheet: Sheet,
+    polygon_set: PolygonSet,
     polygons: pd.DataFrame,
     pieces: Array,
     at: float,
@@ -143,7 +147,7 @@ def _by_size(
     """A fault for each piece over routing.gap_area, and one warning for all the slivers."""
     limit = data.all.settings.routing.gap_area
     areas = data.all.plane.square_metres(pieces)
-    table = (polygons if len(polygons) else sheet.polygons).table.iloc[0]
+    table = (polygons if len(polygons) else polygon_set.polygons).table.iloc[0]
     choices: list[Array] = [*np.flatnonzero(areas > limit)[:, None], np.flatnonzero(areas <= limit)]
     for chosen in choices:
         if not len(chosen):
@@ -159,5 +163,5 @@ def _by_size(
         severity: Severity | None = None if large else "warning"
         shape = gathered(pieces[chosen])
         yield Fault(
-            table, polygons.id.tolist(), message, shape, at, severity, spot, sheet.key, cause
+            table, polygons.id.tolist(), message, shape, at, severity, spot, polygon_set.key, cause
         )

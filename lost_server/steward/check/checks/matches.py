@@ -112,18 +112,20 @@ def route(data: Scope) -> Iterator[Fault]:
     sides = data.all.ranges.position.to_numpy()[matched.match]
     spots = range_spots(data.all, sides, matched.number.to_numpy())
     tree, found = shapely.STRtree(spots), []
-    services = [sheet for sheet in data.all.sheets if sheet.kind == "boundaries"]
-    for sheet in sorted(services, key=lambda sheet: not sheet.routes_calls):
-        own = data.all.holders(sheet)[matched.index]
-        theirs = sheet.holders(tree, matched["at"].to_numpy())
-        owner, names = sheet.polygons.owner.to_numpy(), sheet.polygons.name.to_numpy()
+    services = [
+        polygon_set for polygon_set in data.all.polygon_sets if polygon_set.kind == "boundaries"
+    ]
+    for polygon_set in sorted(services, key=lambda polygon_set: not polygon_set.routes_calls):
+        own = data.all.holders(polygon_set)[matched.index]
+        theirs = polygon_set.holders(tree, matched["at"].to_numpy())
+        owner, names = polygon_set.polygons.owner.to_numpy(), polygon_set.polygons.name.to_numpy()
         differs = (own >= 0) & (theirs >= 0) & (owner[own] != owner[theirs])
         # A wrong block or side, or a missing split, is reported as that unless a call is at stake.
-        differs &= sheet.routes_calls | (matched.fault == "").to_numpy()
-        if differs.any() and not sheet.routes_calls:
-            differs &= ~matched.road.isin(crossings(data, sheet).record).to_numpy()
+        differs &= polygon_set.routes_calls | (matched.fault == "").to_numpy()
+        if differs.any() and not polygon_set.routes_calls:
+            differs &= ~matched.road.isin(crossings(data, polygon_set).record).to_numpy()
         agencies = {"own": names[own[differs]], "theirs": names[theirs[differs]]}
-        found.append(matched[differs].assign(**agencies, backdrop=sheet.key))
+        found.append(matched[differs].assign(**agencies, backdrop=polygon_set.key))
     if not found:
         return
     first = pd.concat(found).sort_values("at", kind="stable")

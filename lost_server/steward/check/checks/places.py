@@ -60,9 +60,11 @@ def road_outside(data: Scope) -> Iterator[Fault]:
 @check("road-crosses-boundary", "critical", "misroute")
 def road_crosses_boundary(data: Scope) -> Iterator[Fault]:
     """A road that runs from one agency's area or municipality into another without a split."""
-    if not data.all.sheets:
+    if not data.all.polygon_sets:
         return
-    found = data.subject(pd.concat(crossings(data, sheet) for sheet in data.all.sheets))
+    found = data.subject(
+        pd.concat(crossings(data, polygon_set) for polygon_set in data.all.polygon_sets)
+    )
     found = found.sort_values(["critical", "at"], ascending=[False, True])
     for rows in groups(found, ["record"]):
         road = rows[0]

@@ -32,7 +32,7 @@ def missing_layers(data: Scope) -> Iterator[Fault]:
                 message = f"The layer {state}. {profile.title} requires it."
                 addresses = address_count(data) if model.kind in ("boundaries", "zones") else 0
                 yield Fault(name, [], message, addresses=addresses)
-    routes = any(sheet.service == SOS for sheet in survey.sheets)
+    routes = any(polygon_set.service == SOS for polygon_set in survey.polygon_sets)
     if not routes and not asked & {("boundaries", SOS), ("zones", "")}:
         unused = not len(survey.layers.boundaries) and any(
             table.kind == "boundaries" and table.delivered.count for table in survey.tables

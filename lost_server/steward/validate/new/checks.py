@@ -99,7 +99,7 @@ def _in_another_town(data: Scope) -> dict[int, int]:
     old = survey.points[survey.points.table != NEW_TABLE]
     if len(survey.roads) or not len(old):
         return {}
-    has_towns = any(sheet.kind == "municipalities" for sheet in survey.sheets)
+    has_towns = any(polygon_set.kind == "municipalities" for polygon_set in survey.polygon_sets)
     fields = _PLACE[:2] if has_towns else _PLACE
     values = [survey.point_values(field) for field in fields]
     places = derived(values, lambda *names: places_key(fields, *names))

@@ -61,9 +61,11 @@ def _on_road(data: Scope, point: Any, roads: Any) -> Iterator[tuple[str, int]]:
     spots = range_spots(survey, np.full(len(tried), span.position), np.array(tried, int))
     tree = shapely.STRtree([point.shape, *spots])
     agrees = np.ones(len(tried), bool)
-    for sheet in (sheet for sheet in survey.sheets if sheet.kind == "boundaries"):
-        holders = sheet.holders(tree, np.full(len(tried) + 1, survey.now))
-        owners = sheet.polygons.owner.to_numpy()[holders]
+    for polygon_set in (
+        polygon_set for polygon_set in survey.polygon_sets if polygon_set.kind == "boundaries"
+    ):
+        holders = polygon_set.holders(tree, np.full(len(tried) + 1, survey.now))
+        owners = polygon_set.polygons.owner.to_numpy()[holders]
         agrees &= (owners[1:] == owners[0]) | (holders[1:] < 0) | (holders[0] < 0)
     street = Houses.of(others)
     for number in np.array(tried, int)[agrees].tolist():

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lost_server.address.columns.tables import cell_text
+from lost_server.files.table_file import parse_decimal
 from lost_server.gis.sources.table_files import LATITUDE_NAMES, LONGITUDE_NAMES
 from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import InputError
 from lost_server.model.shapes import Point
-from lost_server.settings.table_file import parse_decimal
 from lost_server.steward.validate.address_table import AddressTable, read_address_table
 
 _SEPARATORS = (r"\s*;\s*", r"\s*,\s+", r"\s*,\s*", r"\s+")  # a comma may also be a decimal mark
