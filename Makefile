@@ -1,11 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+QUICK_TESTS := address client files gis/cleaning gis/models gis/sources replay reports routing \
+	settings steward/sync steward/validate wire
 
-.PHONY: serve test lint bench test-lowest
+.PHONY: serve quick test lint bench test-lowest
 
 serve: .venv/installed
 	$(BIN)/lost-server serve --sample
+
+# QUICK skips each test that starts a process or reads ../shared.
+quick: .venv/installed-dev
+	QUICK=1 $(BIN)/pytest -q -rfE -n auto --dist loadfile $(addprefix tests/,$(QUICK_TESTS))
 
 # Tests start hundreds of processes, and some environments keep Python from saving bytecode.
 test: .venv/installed-dev

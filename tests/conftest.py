@@ -1,10 +1,12 @@
 import os
+import subprocess
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.command import fork_server, use_forks
+from tests.support.needs import IS_QUICK
 
 # Other tests' commands, servers and index builds are forked from a process that has done the
 # imports. These are about memory, signals or what a build does meanwhile, and get fresh ones.
@@ -36,10 +38,23 @@ def _private_cache(tmp_path_factory):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtestloop(session):
-    if os.environ.get("FRESH_PROCESSES") or sys.platform != "linux":
+    if IS_QUICK or os.environ.get("FRESH_PROCESSES") or sys.platform != "linux":
         return (yield)
     with fork_server() as session.stash[_STAND_IN]:
         return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol():
+    """Every command, server and Debian program is a process, so `make quick` skips there."""
+    with pytest.MonkeyPatch.context() as patch:
+        if IS_QUICK:
+            patch.setattr(subprocess.Popen, "__init__", _skip_process)
+        return (yield)
+
+
+def _skip_process(*arguments, **options):
+    pytest.skip("starts a process")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -8,10 +8,11 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
+IS_QUICK = bool(os.environ.get("QUICK"))
 
 
 def missing(reason):
-    if os.environ.get("CI"):
+    if os.environ.get("CI") and not IS_QUICK:
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
 
@@ -19,7 +20,7 @@ def missing(reason):
 def shared(relative):
     """A path in the reference material that sits beside the checkout."""
     path = SHARED / relative
-    if not path.exists():
+    if IS_QUICK or not path.exists():
         missing(f"needs ../shared/{relative}")
     return path
 
