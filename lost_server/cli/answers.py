@@ -82,6 +82,6 @@ def _found(query: Query, found: Found) -> Iterator[str]:
             yield f'Not used: "{unused}"'
     validation = found.validation
     if validation and validation.invalid:
-        elements = " ".join(validation.invalid)
-        yield f"The address is not valid in {elements}. {validation.reason}".rstrip()
+        reason = validation.reason or f"The server rejects its {' and '.join(validation.invalid)}."
+        yield f"The address is not valid. {reason}"
         yield from (f"  Did you mean {address_text(each)}?" for each in validation.similar)

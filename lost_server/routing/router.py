@@ -259,6 +259,8 @@ class Router:
             return LostError(Problem.NOT_FOUND, f"{_NO_ADDRESSES}, so it cannot place an address.")
         if where.resolution and not where.resolution.lead:
             return LostError(Problem.NOT_FOUND, where.resolution.why_outside())
+        if where.resolution and not self.index.services:
+            return LostError(Problem.NOT_FOUND, "The data has no service boundaries.")
         return LostError(Problem.NOT_FOUND, "The location is outside the area of this server.")
 
     def _is_ours(self, where: ResolvedLocation) -> bool:

@@ -68,7 +68,7 @@ def test_a_url_answers_as_the_data_does():
             assert (done.returncode, done.stdout.split()[2]) == (0, "sip:alder@psap.sample.example")
             assert "not valid" not in done.stdout
         done = run("query", "--url", url, "--address", "151 Oka St, Birch, WI")
-        assert "not valid in" in done.stdout
+        assert "The address is not valid. " in done.stdout
         assert "country" not in done.stdout
 
 

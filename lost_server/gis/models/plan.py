@@ -60,7 +60,7 @@ _GEOMETRIES = {
     "coverage": ("polygon", "none"),
 }
 NO_PROFILE = "none"
-UNKNOWN = "It is in no known data model. To use it, run inspect with --write-config."
+UNKNOWN = "It is in no known data model, so it needs a lost.toml: inspect --write-config makes one."
 
 
 @dataclass

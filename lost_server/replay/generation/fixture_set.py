@@ -84,7 +84,8 @@ def generate(
         raise InputError(
             "The data has no boundary with a ServiceURI that is in effect, so no answer can be "
             "expected. Add the service boundaries, or give their URIs: lost-server inspect DATA "
-            "--write-config lost.toml writes a table to fill in."
+            "--write-config lost.toml writes a table to fill in. For fixtures that only "
+            "validate, set a default under [routing] in lost.toml."
         )
 
     progress("Choosing the fixtures")

@@ -19,5 +19,6 @@ def check_servable(index: Index, settings: Settings) -> None:
     if not (refers or settings.routing.default):
         raise InputError(
             "The data has no service boundaries, so no call could be routed. Add them, or see "
-            "how its layers were understood with lost-server inspect."
+            "how its layers were understood with lost-server inspect. A server that only "
+            "validates needs just a default under [routing] in lost.toml."
         )
