@@ -60,21 +60,18 @@ class StreetNames:
 
 def rows_in(place_of: Sequence[int], start: int, end: int, places: frozenset[int]) -> list[int]:
     """The rows from start to end, which are sorted by place, that are in one of these places."""
-    if len(places) == 1:
-        (place,) = places
-        start = bisect_left(place_of, place, start, end)
-        stop = start
-        while stop < end and place_of[stop] == place:
-            stop += 1
-        return list(range(start, stop))
-    if 8 * len(places) < end - start:
-        rows: list[int] = []
-        for place in sorted(places):
+    rows = []
+    if len(places) == 1 or 8 * len(places) < end - start:
+        for place in sorted(places) if len(places) > 1 else places:
             start = bisect_left(place_of, place, start, end)
-            if start < end and place_of[start] == place:
-                rows += range(start, bisect_right(place_of, place, start, end))
+            while start < end and place_of[start] == place:
+                rows.append(start)
+                start += 1
         return rows
-    if 0 < len(places) < end - start:  # a county's places are neighbours
+    if 0 < 2 * len(places) < end - start:  # a county's places are neighbours
         start = bisect_left(place_of, min(places), start, end)
         end = bisect_right(place_of, max(places), start, end)
-    return [row for row in range(start, end) if place_of[row] in places]
+    for row in range(start, end):
+        if place_of[row] in places:
+            rows.append(row)
+    return rows

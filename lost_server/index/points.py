@@ -29,9 +29,13 @@ class AddressPoints(Records):
         return [self._x[row] for row in rows], [self._y[row] for row in rows]
 
     def _ever_numbered(self, street: int, number: int) -> Sequence[int]:
-        at, start, end = self._spans[3 * street : 3 * street + 3]
-        numbers, rows = self._sorted[at]
-        start = bisect_left(numbers, number, start, end)
+        spans, at = self._spans, 3 * street
+        (numbers, rows), end = self._sorted[spans[at]], spans[at + 2]
+        start = bisect_left(numbers, number, spans[at + 1], end)
+        if start == end or numbers[start] != number:
+            return ()
+        if start + 1 == end or numbers[start + 1] != number:  # as for any house with no units
+            return (rows[start],)
         return rows[start : bisect_right(numbers, number, start, end)]  # type: ignore[no-any-return]
 
     def position(self, row: int, number: int = NO_NUMBER) -> tuple[float, float]:

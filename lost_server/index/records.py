@@ -127,7 +127,7 @@ class Records:  # not an ABC, which would slow every isinstance
         """The live rows of a street that have this address number."""
         rows = self._ever_numbered(street, number)
         if self._whole_from[street] <= time:  # which spares two trips to memory for each row
-            return list(rows)
+            return [*rows]
         effective, expire = self.effective, self.expire
         return [row for row in rows if effective[row] <= time < expire[row]]
 
@@ -163,12 +163,12 @@ class Records:  # not an ABC, which would slow every isinstance
         code = self._name_codes.get(name.lower()) or self._name_codes.get(fold(name))
         if code is None:
             return []
-        starts, steady_from = self._name_starts, self._steady_from
-        return [
-            street
-            for street in rows_in(self.place_of, starts[code], starts[code + 1], places)
-            if steady_from[street] <= time or self.has_live_rows(street, time)
-        ]
+        starts = self._name_starts
+        streets = rows_in(self.place_of, starts[code], starts[code + 1], places)
+        for street in streets:
+            if self._steady_from[street] > time:
+                return [each for each in streets if self.has_live_rows(each, time)]
+        return streets
 
     def planned(self, name: str, places: frozenset[int], number: int, time: float) -> list[float]:
         """The later instants at which a record with this street name and number comes or goes."""

@@ -120,6 +120,8 @@ class AgencyFinder:
 
     def child(self, lookup: ServiceLookup, where: ResolvedLocation) -> str | None:
         """The server below this one that answers for the location."""
+        if not (lookup.coverage or self._civic_coverage):
+            return None
         name = self._settings.server.name
         if not isinstance(where.location, CivicAddress):
             return child_for_shape(lookup, where.location, name)

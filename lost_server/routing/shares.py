@@ -2,14 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from lost_server.index.earth import box_around
 from lost_server.index.points import AddressPoints
 from lost_server.routing.civic.gazetteer import sure_record
 from lost_server.routing.civic.houses import ends_of, in_proportion
 from lost_server.routing.civic.place_evidence import PlaceEvidence
-from lost_server.routing.civic.readings import Kind, Reading, Resolution, Spot
+from lost_server.routing.civic.readings import (
+    PLACE,
+    RECORD,
+    STREET,
+    Reading,
+    Resolution,
+    Spot,
+)
 from lost_server.routing.civic.reasons import element_text
 from lost_server.routing.civic.weights import (
     ASSUMED,
@@ -31,7 +38,10 @@ Parts = dict[Hit | None, float]  # of one reading's weight; None is ground in no
 Answerer = tuple[Step, int]  # an agency
 
 
-class _Tally(NamedTuple):
+@dataclass(slots=True)
+class _Tally:
+    """The weight of each agency, and of all the readings."""
+
     weights: dict[Answerer, float]
     total: float
 
@@ -40,6 +50,8 @@ class _Tally(NamedTuple):
 
     def ranked(self) -> list[Answerer]:
         """Ties go to the first reading, so that all services answer for one house."""
+        if len(self.weights) == 1:
+            return [*self.weights]
         return sorted(self.weights, key=lambda agency: -round(self.share(agency), 9))
 
 
@@ -70,33 +82,24 @@ class Shares:
             trace += _explain(resolution, weighed, tally)
         if lead is None or not tally.weights:
             return None
-        lead_parts = next(parts for each, parts in weighed if each is lead)
+        lead_parts = weighed[resolution.readings.index(lead)][1]
         if not any(lead_parts) and (resolution.valid or lead.weight > max(tally.weights.values())):
             return None
-        best = (_tally([(1, lead_parts)], 0) if resolution.valid else tally).ranked()[0]
-        _, reading, hit = max(
-            (
-                (each.weight * part, each, hit)
-                for each, parts in weighed
-                for hit, part in parts.items()
-                if hit
-                and hit.step is best[0]
-                and best[1] in hit.agencies
-                and (each is lead or not resolution.valid)
-            ),
-            key=lambda entry: entry[0],
-        )
-        if trace is not None and reading.kind is Kind.RECORD:
+        if resolution.valid:  # its record decides, whatever else it might be
+            best = _tally([(1, lead_parts)], 0).ranked()[0]
+            reading, hit = _heaviest_for(best, [(lead, lead_parts)])
+        else:
+            best = tally.ranked()[0]
+            reading, hit = _heaviest_for(best, weighed)
+        if trace is not None and reading.kind is RECORD:
             lookup.at_address(*reading.spots[0][:2], trace)
-        # Of stacked boundaries, only those that are as sure as the best.
-        least = tally.share(best) * (0 if reading.fits else SURE_OF_GUESS)
-        hit = hit._replace(
-            agencies=tuple(a for a in hit.agencies if tally.share((hit.step, a)) >= least)
-        )
-        if self._is_sure(lookup, resolution, reading, best, tally, time):
-            return hit
-        doubt = _doubt(resolution, reading, best, tally)
-        return hit._replace(doubt=f"{doubt} {hit.doubt}".strip())
+        agencies, doubt = hit.agencies, hit.doubt
+        if len(agencies) > 1:  # of stacked boundaries, only those that are as sure as the best
+            least = tally.share(best) * (0 if reading.fits else SURE_OF_GUESS)
+            agencies = tuple(a for a in agencies if tally.share((hit.step, a)) >= least)
+        if not self._is_sure(lookup, resolution, reading, best, tally, time):
+            doubt = f"{_doubt(resolution, reading, best, tally)} {doubt}".strip()
+        return Hit(hit.step, agencies, hit.in_gap, doubt)
 
     def _is_sure(
         self,
@@ -108,7 +111,7 @@ class Shares:
         time: float,
     ) -> bool:
         share, gravity = tally.share(best), gravity_of(reading.faults)
-        is_new = reading.kind is Kind.STREET or _NEW_IN_RANGE in reading.faults
+        is_new = reading.kind is STREET or _NEW_IN_RANGE in reading.faults
         if (
             is_new
             and resolution.place.is_by_mail
@@ -131,7 +134,7 @@ class Shares:
     def _parts(
         self, lookup: ServiceLookup, resolution: Resolution, reading: Reading, time: float
     ) -> Parts:
-        if reading.kind is Kind.PLACE:
+        if reading.kind is PLACE:
             return self._of_place(lookup, resolution.place, time)
         return _parts(lookup, reading.spots)
 
@@ -170,13 +173,27 @@ def _runs_out(lookup: ServiceLookup, reading: Reading) -> bool:
 
 
 def _tally(weighed: list[tuple[float, Parts]], outside: float) -> _Tally:
-    weights: dict[Answerer, float] = defaultdict(float)
+    weights: dict[Answerer, float] = {}
+    total = 0.0
     for weight, parts in weighed:
+        total += weight
         for hit, part in parts.items():
             if hit:
-                for agency in hit.agencies:
-                    weights[hit.step, agency] += weight * part
-    return _Tally(weights, sum([weight for weight, _ in weighed]) + outside)
+                for number in hit.agencies:
+                    agency = hit.step, number
+                    weights[agency] = weights.get(agency, 0) + weight * part
+    return _Tally(weights, total + outside)
+
+
+def _heaviest_for(agency: Answerer, weighed: list[tuple[Reading, Parts]]) -> tuple[Reading, Hit]:
+    """The reading that gives the agency the most weight. Of equals, the first."""
+    step, number = agency
+    most = -1.0
+    for reading, parts in weighed:
+        for hit, part in parts.items():
+            if hit and hit.step is step and number in hit.agencies and reading.weight * part > most:
+                most, heaviest = reading.weight * part, (reading, hit)
+    return heaviest
 
 
 def _doubt(resolution: Resolution, reading: Reading, best: Answerer, tally: _Tally) -> str:
@@ -223,7 +240,7 @@ def _explain(
 
 def _described(resolution: Resolution, reading: Reading, parts: Parts) -> str:
     text = resolution.title(reading)
-    if reading.kind is Kind.RECORD:
+    if reading.kind is RECORD:
         records, row, _ = reading.candidates[0]
         how = "" if isinstance(records, AddressPoints) else ", interpolated"
         text += f" ({records.describe(row)}{how})"

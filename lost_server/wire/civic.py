@@ -31,11 +31,12 @@ def read_address(node: Node) -> CivicAddress:
     if len(node) > _MAX_ELEMENTS:
         raise invalid_location(f"civicAddress has more than {_MAX_ELEMENTS} elements.")
     values: dict[str, str] = {}
-    for child in node:
-        name = _NAMES.get(child.tag) or _foreign_name(child.tag)
-        # An extension of unknown meaning may hold anything.
-        text = location_text(child) if len(child) and name in ELEMENT else child.text
-        value = " ".join(text.split()) if text else ""
+    for child in node[:]:  # lxml slices faster than it iterates
+        name, value = _NAMES.get(child.tag) or _foreign_name(child.tag), child.text or ""
+        if len(child) and name in ELEMENT:  # an extension of unknown meaning may hold anything
+            value = location_text(child)
+        if not value.isalnum():
+            value = " ".join(value.split())
         if name in values:
             value = _repeated(name, values[name], value)
         if len(value) > MAX_CIVIC_CHARACTERS:

@@ -28,13 +28,13 @@ def read_location(body: bytes) -> Location:
 
 def find_location(node: Node) -> Location | None:
     """The checked location that this element is, or else the first one that it holds."""
+    name = local_name(node)
+    if name == "civicAddress":
+        return read_address(node)
     shape = read_shape(node)
     if shape is not None:
         check_shape(shape)
         return shape
-    name = local_name(node)
-    if name == "civicAddress":
-        return read_address(node)
     if name == "presence":
         children = sorted(node, key=lambda child: _HOLDERS.get(local_name(child), len(_HOLDERS)))
     elif name in _HOLDERS or name in ("status", "geopriv", "location-info", "location"):

@@ -74,7 +74,7 @@ def read_query(body: bytes) -> Query:
     locations = []
     service = as_of = call_ids = None
     path: tuple[str, ...] = ()
-    for child in root:
+    for child in root[:]:  # lxml slices faster than it iterates
         tag = child.tag
         if tag == _LOCATION:
             locations.append(child)
@@ -159,7 +159,7 @@ def _choose_location(locations: list[Node]) -> tuple[Location, str]:
         if profile not in _PROFILES and (profile := token(profile).lower()) not in _PROFILES:
             unknown.append(profile)
             continue
-        for child in node:
+        for child in node[:]:
             if (location := find_location(child)) is not None:
                 location_id = node.get("id", "")
                 if len(location_id) > _MAX_ID_CHARACTERS:
@@ -205,7 +205,7 @@ def _read_path(path: Node) -> tuple[str, ...]:
 
 
 def _read_boolean(name: str, text: str) -> bool:
-    value = _BOOLEANS.get(text.strip().lower())
+    value = _BOOLEANS.get(text if text in _BOOLEANS else text.strip().lower())
     if value is None:
         raise bad_request(f"{name} is {quoted(text)}; it must be true or false.")
     return value

@@ -173,21 +173,25 @@ def _write_list_boundary(boundary: Boundary | BoundaryReference, expires: float 
 
 def _write_validation(validation: Validation) -> str:
     # Clients can make up elements, which end up unchecked. Long lists of them are not kept.
-    write = _write_verdict if len(validation.unchecked) > 10 else _remembered_verdict
-    declarations, content = write(validation.valid, validation.invalid, validation.unchecked)
-    returned = [("similarLocation", address) for address in validation.similar]
-    if validation.complete is not None:
-        returned.append(("completeLocation", validation.complete))
-    for name, address in returned:
-        content += f'<rli:{name} profile="{CIVIC}">{write_address(address)}</rli:{name}>'
-    if returned or validation.similar_omitted:
+    valid, invalid, unchecked, complete, similar, omitted, after, _ = validation
+    write = _write_verdict if len(unchecked) > 10 else _remembered_verdict
+    declarations, content = write(valid, invalid, unchecked)
+    for address in similar:
+        content += _write_returned("similarLocation", address)
+    if complete is not None:
+        content += _write_returned("completeLocation", complete)
+    if similar or complete is not None or omitted:
         declarations += f' xmlns:rli="{RETURNED_LOCATION}"'
-    if validation.similar_omitted:
-        declarations += f' rli:similarLocationsOmitted="{validation.similar_omitted}"'
-    if (after := validation.revalidate_after) is not None:
+    if omitted:
+        declarations += f' rli:similarLocationsOmitted="{omitted}"'
+    if after is not None:
         text = _write_expiry(after)
         content += f'<pc:revalidateAfter xmlns:pc="{PLANNED_CHANGE}">{text}</pc:revalidateAfter>'
     return f"<locationValidation{declarations}>{content}</locationValidation>"
+
+
+def _write_returned(name: str, address: CivicAddress) -> str:
+    return f'<rli:{name} profile="{CIVIC}">{write_address(address)}</rli:{name}>'
 
 
 def _write_verdict(*lists: tuple[str, ...]) -> tuple[str, str]:

@@ -75,7 +75,8 @@ class Gazetteer:
             whole = None
             if complete:
                 whole = self.validator.full_form(verdict.candidates()[0], verdict.values, time)
-            return Validation(*verdict.lists(""), whole, (), 0, after)
+            valid, _, unchecked = verdict.lists("")
+            return Validation(valid, (), unchecked, whole, (), 0, after)
         others: tuple[CivicAddress, ...] = ()
         omitted = 0
         if similar:

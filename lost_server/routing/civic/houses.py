@@ -30,17 +30,17 @@ _SAME_STREET = 0.05  # a lighter match, such as Old Route 12 for Route 12, may b
 
 def numbered(search: Search, match: StreetMatch, number: Number | None) -> list[Reading]:
     """One reading for each building or side of the street that has the number, or the milepost."""
-    _, known, records, street, low, high = match
     if number is None:
         return _at_milepost(search, match)
-    wanted = number.number
-    if not low <= wanted <= high:
+    records, known, wanted = match.records, match.faults, number.number
+    if not match.low <= wanted <= match.high:
         return []
-    rows = records.numbered(street, wanted, search.time)
+    if not (rows := records.numbered(match.street, wanted, search.time)):
+        return []
     if number.is_squeezed:
         known += (Fault.NUMBER_FORM,)
     found = []
-    for own in _buildings(records, rows) if len(rows) > 1 else [rows] if rows else ():
+    for own in _buildings(records, rows) if len(rows) > 1 else (rows,):
         own, faults = _fit_number(records, own, number)
         found.append(record_reading(search, records, own, wanted, known + faults))
     return found
@@ -62,7 +62,8 @@ def record_reading(
     weight, of_place = search.place.weigh(records, records.locality_of[row])
     if len(rows) == 1:
         candidates = [Candidate.of(records, row, number)]
-        spots: list[Spot] = [(*records.position(row, number), 1)]
+        x, y = records.position(row, number)
+        spots: list[Spot] = [(x, y, 1)]
     else:
         candidates = [Candidate.of(records, each, number) for each in rows]
         sampled = candidates[:: len(rows) // _MOST_SPOTS + 1]

@@ -132,7 +132,7 @@ class Matcher:
             if name not in values and codes[self.records.street_of[row]]:
                 return True
         parts = self._number_parts
-        return bool(parts) and any(name not in values and codes[row] for name, codes in parts)
+        return any(name not in values and codes[row] for name, codes in parts) if parts else False
 
     def lacking(self, values: dict[str, str], time: float) -> Match | None:
         """The match as far as its place, if that needs a part of the minimum that is not sent."""
@@ -203,7 +203,11 @@ class Matcher:
         for affix in affixes:
             column = records.street_columns[affix]
             wanted, codes = column.matching(values[affix], self._abbreviations), column.codes
-            if not (streets := [street for street in streets if codes[street] in wanted]):
+            streets = []
+            for street in match.streets:
+                if codes[street] in wanted:
+                    streets.append(street)
+            if not streets:
                 match.fail(affix)
                 return
             match.streets = streets

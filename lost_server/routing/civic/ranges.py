@@ -3,6 +3,8 @@
 A point hides the range of its own address, but not that of another street or town.
 """
 
+from operator import attrgetter
+
 from lost_server.address.number import Number
 from lost_server.address.street_names import Name
 from lost_server.index.records import Records
@@ -15,6 +17,7 @@ from lost_server.routing.civic.streets import StreetMatch
 from lost_server.routing.civic.weights import ASSUMED, Fault, Faults, weight_of
 
 _BESIDE_POINTS = Fault.RANGE_BESIDE_POINTS.weight
+_KEY = attrgetter("key")
 _FEW_POINTS = 16  # among more, only a road's twin is looked at
 
 
@@ -23,9 +26,12 @@ def worth_seeking(
 ) -> list[Name]:
     """Once a point fits well, only a road that has no points of its own can rival it."""
     assert isinstance(sides, RoadSides)
-    if (weight_of(known) if known else 1) * best * _BESIDE_POINTS > search.floor:
+    if weight_of(known) * best * _BESIDE_POINTS > search.floor:
         return names
-    return [name for name in names if name.key in sides.keys_without_points]
+    keys = sides.keys_without_points
+    if not keys or keys.isdisjoint(map(_KEY, names)):
+        return []
+    return [name for name in names if name.key in keys]
 
 
 class Ranges:
@@ -54,7 +60,7 @@ class Ranges:
                 _hide(search, side, max(own, key=lambda point: point.weight))
             else:
                 weight = side.weight * fault.weight
-                found.append(side._replace(weight=weight, faults=(*side.faults, fault)))
+                found.append(side.weighing(weight, (*side.faults, fault)))
         return found
 
 
@@ -75,7 +81,7 @@ def _hide(search: Search, side: Reading, point: Reading) -> None:
     search.hidden[side.candidates[0]] = point.candidates[0]
     if Fault.ZIP_UNSTATED in point.faults and _has_code(side):  # its road has the code
         faults = tuple(each for each in point.faults if each is not Fault.ZIP_UNSTATED)
-        search.add(point._replace(weight=weight_of(faults), faults=faults))
+        search.add(point.weighing(weight_of(faults), faults))
 
 
 def _has_code(reading: Reading) -> bool:

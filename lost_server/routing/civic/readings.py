@@ -1,7 +1,7 @@
 """What an address may be taken for, and how that is put into words."""
 
+from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
 
 from lost_server.address.display import address_text
 from lost_server.address.street import street_text
@@ -30,7 +30,8 @@ class Kind(Enum):
 RECORD, STREET, CROSSING, PLACE = Kind
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """One thing that an address may mean. Its weight is the product of those of its faults."""
 
     weight: float
@@ -45,8 +46,13 @@ class Reading(NamedTuple):
         """Whether it is a record, with nothing assumed or contradicted."""
         return self.kind is RECORD and gravity_of(self.faults) <= EXPLAINED
 
+    def weighing(self, weight: float, faults: Faults) -> "Reading":
+        """The same reading, with other faults."""
+        return Reading(weight, faults, self.kind, self.candidates, self.spots, self.streets)
 
-class Resolution(NamedTuple):
+
+@dataclass(slots=True)
+class Resolution:
     """All the readings of one address."""
 
     values: dict[str, str]
@@ -68,7 +74,10 @@ class Resolution(NamedTuple):
 
     @property
     def total(self) -> float:
-        return sum([reading.weight for reading in self.readings]) + self.outside
+        total = 0.0
+        for reading in self.readings:
+            total += reading.weight
+        return total + self.outside
 
     def why_outside(self) -> str:
         values, failed = self.values, self.place.unknown
@@ -86,7 +95,7 @@ class Resolution(NamedTuple):
 
     def title(self, reading: Reading) -> str:
         """The reading as an address, or in a few words."""
-        if reading.kind is Kind.RECORD:
+        if reading.kind is RECORD:
             return _text(building(reading.candidates))
         if reading.kind is Kind.PLACE:
             own = [each.records.places.values(each.place) for each, _, _ in self.place.likely]

@@ -91,7 +91,8 @@ def _by_slip(search: Search, area: Area, spellings: Spellings) -> None:
             if fault.weight * best > search.floor:
                 if (text, fault) not in similar:
                     similar[text, fault] = similar_names(possible_names(text), spellings, fault)
-                _on_streets(search, area, best, similar[text, fault], number, (fault,))
+                if names := similar[text, fault]:
+                    _on_streets(search, area, best, names, number, (fault,))
         if number is None:
             crossings.seek(search, text, area, spellings)
 
@@ -120,13 +121,14 @@ def _on_streets(
         is_roads = type(records) is RoadSides
         if is_roads and points:
             names = ranges.worth_seeking(search, records, names, best, known)
-        matches = streets_called(records, names, places, known) if names else []
+        if not (names and (matches := streets_called(records, names, places, known))):
+            continue
         if len(matches) > 1:
             if most and len(matches) > most:
                 return
             matches = preferring_what_was_written(matches, text) if text else matches
             matches.sort(key=_WEIGHT, reverse=True)
-        roads = ranges.Ranges(search, matches, points) if is_roads and matches else None
+        roads = ranges.Ranges(search, matches, points) if is_roads else None
         for match in matches:
             if match.weight * best <= search.floor:
                 break
@@ -171,7 +173,7 @@ def _reading_of(search: Search, valid: Candidate) -> Reading:
         readings.append(reading := _valid_reading(valid))
     elif own is valid and len(reading.candidates) > 1:
         readings.remove(reading)
-        reading = _valid_reading(valid)._replace(weight=reading.weight, faults=reading.faults)
+        reading = _valid_reading(valid).weighing(reading.weight, reading.faults)
         readings.append(reading)
     return reading
 

@@ -50,7 +50,8 @@ class Search:
             self._records[reading.candidates[0]] = reading
             slight = self._slight
         self.readings.append(reading)
-        self.floor = max(self.floor, reading.weight * slight)
+        if (floor := reading.weight * slight) > self.floor:
+            self.floor = floor
 
 
 def sought_in(values: dict[str, str]) -> list[tuple[str, Number | None]]:

@@ -2,8 +2,9 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
+from operator import itemgetter
 
 from lost_server.address.street import direction
 from lost_server.address.street_names import Name, is_affix
@@ -17,7 +18,8 @@ _LETTERS_FOR_ONE_SLIP, _LETTERS_FOR_TWO = 3, 6
 _MOST_AFFIXES = 3
 _FEW_KEYS = 100
 _LAST = chr(0x10FFFF)
-_NO_DIGIT = re.compile(r"\D")
+_NO_DIGIT = re.compile(r"\D+")
+_backwards: Callable[[str], str] = itemgetter(slice(None, None, -1))
 
 
 class Spellings:
@@ -39,8 +41,11 @@ class Spellings:
         found = [whole] if (whole := direction(key)) else []
         if len(key) >= _LETTERS_FOR_ONE_SLIP and key.isalpha():
             start = bisect_left(self._keys, key)
-            found += [k for k in self._keys[start : start + _MOST_SIMILAR] if k.startswith(key)]
-        return [each for each in found if each != key]
+            for each in self._keys[start : start + _MOST_SIMILAR]:
+                if not each.startswith(key):
+                    break
+                found.append(each)
+        return [each for each in found if each != key] if found else found
 
     def _sharing_an_end(self, key: str) -> list[str]:
         """One slip spares either the letters before the middle one or those after it."""
@@ -73,10 +78,8 @@ def similar_names(names: Sequence[Name], spellings: Spellings, fault: Fault) -> 
 
 def _edited(key: str, keys: list[str], edits: int) -> list[str]:
     """Another number is no slip: 21st Street is not 22nd."""
-    from rapidfuzz import process
-    from rapidfuzz.distance import OSA
-
-    near = process.extract(key, keys, scorer=OSA.distance, score_cutoff=edits, limit=None)
+    if not (keys and (near := _extract()(key, keys, score_cutoff=edits))):
+        return []
     digits = _NO_DIGIT.sub("", key)
     found = {
         other
@@ -88,5 +91,10 @@ def _edited(key: str, keys: list[str], edits: int) -> list[str]:
     return sorted(found)[: 4 * _MOST_SIMILAR]
 
 
-def _backwards(key: str) -> str:
-    return key[::-1]
+@cache
+def _extract() -> Callable[..., list[tuple[str, int, int]]]:
+    """Imported when first needed, as most commands meet no slip."""
+    from rapidfuzz import process
+    from rapidfuzz.distance import OSA
+
+    return partial(process.extract, scorer=OSA.distance, limit=None)

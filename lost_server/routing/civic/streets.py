@@ -1,8 +1,8 @@
 """The streets that a text could name, each with what counts against it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 from lost_server.address.street import direction, is_street_type
 from lost_server.address.street_names import HIGHWAYS, Name, Words, spelled
@@ -13,9 +13,13 @@ from lost_server.routing.civic.weights import Fault, Faults, weight_of
 
 _NAMES_WITHOUT_MEANING = frozenset(word for phrase in SEPARATORS for word in phrase.split())
 _NO_FIT = Fault.UNKNOWN_STREET.weight
+_ALIAS, _STRAY_WORD = Fault.ALIAS, Fault.STRAY_WORD  # an Enum is slow to give its members
 
 
-class StreetMatch(NamedTuple):
+@dataclass(slots=True)
+class StreetMatch:
+    """A street that fits a name, and how well."""
+
     weight: float
     faults: Faults
     records: Records
@@ -37,17 +41,24 @@ def streets_called(
         for street, own_before, own_after, is_alias, low, high in called(key, places):
             weight, faults = _compared(before, after, own_before, own_after, is_numbered)
             if known or is_alias:
-                faults = (*known, *[Fault.ALIAS] * is_alias, *faults)
+                faults = (*known, _ALIAS, *faults) if is_alias else known + faults
                 weight = weight_of(faults)
             other = found.get((street, low, high))
             if weight > (other.weight if other else _NO_FIT):
                 found[street, low, high] = StreetMatch(weight, faults, records, street, low, high)
-    return list(found.values())
+    return [*found.values()]
 
 
 def preferring_what_was_written(matches: list[StreetMatch], text: str) -> list[StreetMatch]:
     """In a place that has it, Cottage Park Avenue is not Park Avenue with a stray word."""
-    place_of = matches[0].records.place_of
+    records = matches[0].records
+    names, place_of = records.street_columns["RD"].codes, records.place_of
+    name = names[matches[0].street]
+    for match in matches:
+        if names[match.street] != name or _STRAY_WORD in match.faults:
+            break
+    else:
+        return matches  # one name, in several places or with several types
     whole = {place_of[match.street] for match in matches if not match.faults}
     return _preferring_exact_form(
         [m for m in matches if Fault.STRAY_WORD not in m.faults or place_of[m.street] not in whole],
@@ -66,8 +77,10 @@ def _preferring_exact_form(matches: list[StreetMatch], text: str) -> list[Street
         (records.place_of[m.street], m.faults) for m, e in zip(matches, is_exact, strict=True) if e
     }
     return [
-        match._replace(
-            weight=match.weight * Fault.OTHER_FORM.weight, faults=(*match.faults, Fault.OTHER_FORM)
+        replace(
+            match,
+            weight=match.weight * Fault.OTHER_FORM.weight,
+            faults=(*match.faults, Fault.OTHER_FORM),
         )
         if not exact and (records.place_of[match.street], match.faults) in taken
         else match

@@ -1,6 +1,7 @@
 """The verdict on an address: address points first, then road centerlines."""
 
 import math
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -41,7 +42,8 @@ class Candidate(NamedTuple):
         return self.records.position(self.row, self.number)
 
 
-class Verdict(NamedTuple):
+@dataclass(slots=True)
+class Verdict:
     """Whether an address is valid, and how far it matched."""
 
     values: dict[str, str]
@@ -63,7 +65,7 @@ class Verdict(NamedTuple):
 
     def failing(self, element: str, reason: str = "", ambiguous: bool = False) -> "Verdict":
         self.match.fail(element).ambiguous = ambiguous
-        return self._replace(reason=reason, is_beyond_doubt=False)
+        return replace(self, reason=reason, is_beyond_doubt=False)
 
     def lists(self, invalid: str) -> Lists:
         return _lists(self.plan.all, tuple(self.match.valid), invalid)
@@ -110,7 +112,7 @@ class Validator:
         if not points.failed:
             return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
         roads = self._roads.match(values, plan, time)
-        return verdict._replace(match=roads) if _roads_decide(points, roads) else verdict
+        return replace(verdict, match=roads) if _roads_decide(points, roads) else verdict
 
     def _is_borne_out(self, match: Match, values: dict[str, str], minimum: bool) -> bool:
         """Whether the county, the town and any ZIP code were checked, and not merely let pass."""
@@ -194,7 +196,7 @@ def _beside_ranges(verdict: Verdict, roads: Match) -> Verdict:
     plainer = [side.row for side in sides if is_plainer(side, point, roads.streets)]
     if len(plainer) == 1 and borne_out <= {Part.POSTAL}:
         roads.rows = plainer
-        return verdict._replace(match=roads)
+        return replace(verdict, match=roads)
     return verdict
 
 

@@ -5,7 +5,6 @@ that no one element can veto the others. docs/protocol.md prints this table.
 """
 
 from enum import Enum, IntEnum
-from math import prod
 
 
 class Gravity(IntEnum):
@@ -108,8 +107,15 @@ SURE_OF_GUESS = 0.99
 
 
 def weight_of(faults: Faults) -> float:
-    return prod([fault.weight for fault in faults])
+    weight = 1.0
+    for fault in faults:
+        weight *= fault.weight
+    return weight
 
 
 def gravity_of(faults: Faults) -> Gravity:
-    return max([fault.gravity for fault in faults]) if faults else FORGIVEN
+    gravest = FORGIVEN
+    for fault in faults:
+        if fault.gravity > gravest:
+            gravest = fault.gravity
+    return gravest
