@@ -10,6 +10,7 @@ from lost_server.model.civic import STREET_ORDER
 
 _WORDS = vocabulary.STREET_TYPE_WORDS | {"saint": "st", "sainte": "ste"}
 _TRAVEL = {"nb": "northbound", "sb": "southbound", "eb": "eastbound", "wb": "westbound"}
+_CANONICAL = {word: str(number) for word, number in ORDINALS.items()} | _TRAVEL | _WORDS
 _HIGHWAY_TYPES = frozenset(HIGHWAY_WORDS.values())
 _TYPES = frozenset(vocabulary.STREET_TYPE_WORDS.values()) | _HIGHWAY_TYPES
 _PHRASE_STARTS = frozenset(phrase[0] for phrase in HIGHWAY_WORDS)
@@ -37,10 +38,13 @@ def street_words(text: str) -> tuple[str, ...]:
 
 def written_words(text: str) -> list[tuple[str, str]]:
     """Each of the `street_words`, and the letters that it was written with."""
-    if not text.replace(" ", "").isalpha():
-        text = _JOINED_DIRECTION.sub(r"\1 ", _JOINED_ROUTE.sub(r"\1 ", text))
-    written = plain_words(text)
-    words = list(map(_canonical, written))
+    if text.isascii() and text.replace(" ", "").isalpha():  # as most are
+        written = text.lower().split()
+        words = [*map(_CANONICAL.get, written, written)]
+    else:
+        spaced = _JOINED_DIRECTION.sub(r"\1 ", _JOINED_ROUTE.sub(r"\1 ", text))
+        written = plain_words(spaced)
+        words = [*map(_canonical, written)]
     if _JOINING.isdisjoint(words[:-1]) and _STATE_STARTS.isdisjoint(written[:-1]):
         return list(zip(words, written, strict=True))
     result = []
@@ -112,10 +116,8 @@ def split_street(text: str) -> dict[str, str]:
 
 
 def _canonical(word: str) -> str:
-    if known := _WORDS.get(word) or _TRAVEL.get(word):
+    if known := _CANONICAL.get(word):
         return known
-    if word in ORDINALS:
-        return str(ORDINALS[word])
     ordinal = word[:1].isdigit() and _ORDINAL.fullmatch(word)
     return ordinal[1] if ordinal else word
 

@@ -7,7 +7,6 @@ its key, which is spelled out and has no spaces, so that Hill Crest, HL CRST and
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
-from typing import NamedTuple
 
 from lost_server.address import vocabulary
 from lost_server.address.street import direction, is_route, is_street_type, written_words
@@ -15,6 +14,7 @@ from lost_server.address.vocabulary import COMMON_TYPES, HIGHWAY_SYSTEMS, MODIFI
 from lost_server.model.civic import STREET_ORDER
 
 Words = tuple[str, ...]
+Name = tuple[Words, str, Words]  # before, the key, and after: plain, as a query makes several
 _Written = Sequence[tuple[str, str]]  # as from written_words
 
 HIGHWAYS = frozenset({"hwy", "rte", *HIGHWAY_SYSTEMS})
@@ -32,12 +32,6 @@ _SPELLED_IN_PHRASE = _SPELLED | _DIRECTIONS
 _ORDINALS = {str(number): word for word, number in vocabulary.ORDINALS.items()}
 
 
-class Name(NamedTuple):
-    before: Words
-    key: str
-    after: Words
-
-
 def stored_names(*parts: str) -> list[Name]:
     """From a street's elements in STREET_ORDER: its name, and then its other spellings."""
     ahead, own = " ".join(parts[:_PROPER]), parts[_PROPER]
@@ -48,18 +42,18 @@ def stored_names(*parts: str) -> list[Name]:
     if route := _route_position(joined):
         before, proper = joined[:route], joined[route:]
     if not proper:
-        return [Name(_around(before), "", _around(after))]
+        return [(_around(before), "", _around(after))]
     cuts = [(proper, after)]
     if not after and len(proper) > 1 and proper[-1][0] in COMMON_TYPES:  # RD has the type too
         cuts.append((proper[:-1], proper[-1:]))
     elif after and after[0][0] not in COMMON_TYPES and not direction(after[0][0]):  # Lake View
         cuts.append((proper + after[:1], after[1:]))
-    names = [Name(_around(before), k, _around(rest)) for name, rest in cuts for k in _keys(name)]
-    if spoken := _ORDINALS.get(names[0].key):  # so that Frist is a slip for 1st
-        names += [] if route else [names[0]._replace(key=spoken)]
+    names = [(_around(before), k, _around(rest)) for name, rest in cuts for k in _keys(name)]
+    if spoken := _ORDINALS.get(names[0][1]):  # so that Frist is a slip for 1st
+        names += [] if route else [(names[0][0], spoken, names[0][2])]
     whole = written_words(" ".join(parts))
     if _around(whole) != _around([*before, *proper, *after]):  # the parts read otherwise as one
-        names += [Name((), key, ()) for key in _keys(whole)]
+        names += [((), key, ()) for key in _keys(whole)]
     return list(dict.fromkeys(names))
 
 
@@ -68,11 +62,11 @@ def possible_names(text: str) -> list[Name]:
     """Every way to read a text as a name: any run of its words could be the name proper."""
     words = written_words(text)[: _MOST_WORDS + 1]
     around = _around(words)
-    return [
-        Name(around[:start], key, around[end:])
-        for start, end in _RUNS[len(words)]
-        for key in _keys(words[start:end])
-    ]
+    names = []
+    for start, end in _RUNS[len(words)]:
+        for key in _keys(words[start:end]):
+            names.append((around[:start], key, around[end:]))
+    return names
 
 
 def is_affix(word: str) -> bool:

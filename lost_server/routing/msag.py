@@ -83,7 +83,7 @@ def _numbered(records: Records, address: MsagAddress, time: float) -> Iterator[C
 def _streets(records: Records, name: str, time: float) -> list[int]:
     """All that the name might be."""
     places = records.live_places(records.era(time))
-    entries = (e for each in possible_names(name) for e in records.names.called(each.key, places))
+    entries = (e for _, key, _ in possible_names(name) for e in records.names.called(key, places))
     return sorted({street for street, *_ in entries})
 
 

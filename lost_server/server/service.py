@@ -208,16 +208,17 @@ class Service:
         """None for a query that must wait its turn."""
         if self.status.is_damaged:
             return None
-        if type(query) is FindService and type(query.location) is Point:
-            return serving.router.answer(query, time())
-        if _is_costly(query, serving):
+        router = serving.router
+        if type(query) is not FindService:
+            return None if _is_costly(query, serving) else router.answer(query, time())
+        if type(query.location) is not Point and is_costly(query.location, router):
             return None
-        if not _is_validation(query):
-            return serving.router.answer(query, time())
+        if not (query.validate and _is_validation(query)):
+            return router.answer(query, time())
         if not serving.validates:
-            return _in_role(serving, serving.router, query)
+            return _in_role(serving, router, query)
         if self._validations.is_free():
-            return self._validations.run(serving.router.answer, query, time())
+            return self._validations.run(router.answer, query, time())
         return None
 
     async def _answer(self, query: Query, serving: OpenSnapshot) -> Answer:

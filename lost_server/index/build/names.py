@@ -72,12 +72,12 @@ def _write_entries(out: ArrayWriter, entries: list[tuple[Name, int, int, int, in
     affixes: dict[tuple[str, ...], int] = {}
     rows = [
         (
-            keys.setdefault(name.key, len(keys)),
-            affixes.setdefault(name.before, len(affixes)),
-            affixes.setdefault(name.after, len(affixes)),
+            keys.setdefault(key, len(keys)),
+            affixes.setdefault(before, len(affixes)),
+            affixes.setdefault(after, len(affixes)),
             *rest,
         )
-        for name, *rest in entries
+        for (before, key, after), *rest in entries
     ]
     write_strings(out, "names.keys", list(keys))
     write_strings(out, "names.affixes", [" ".join(words) for words in affixes])

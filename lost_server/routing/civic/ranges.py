@@ -3,8 +3,6 @@
 A point hides the range of its own address, but not that of another street or town.
 """
 
-from operator import attrgetter
-
 from lost_server.address.number import Number
 from lost_server.address.street_names import Name
 from lost_server.index.records import Records
@@ -17,7 +15,6 @@ from lost_server.routing.civic.streets import StreetMatch
 from lost_server.routing.civic.weights import ASSUMED, Fault, Faults, weight_of
 
 _BESIDE_POINTS = Fault.RANGE_BESIDE_POINTS.weight
-_KEY = attrgetter("key")
 _FEW_POINTS = 16  # among more, only a road's twin is looked at
 
 
@@ -29,9 +26,7 @@ def worth_seeking(
     if weight_of(known) * best * _BESIDE_POINTS > search.floor:
         return names
     keys = sides.keys_without_points
-    if not keys or keys.isdisjoint(map(_KEY, names)):
-        return []
-    return [name for name in names if name.key in keys]
+    return [(before, key, after) for before, key, after in names if key in keys]
 
 
 class Ranges:

@@ -64,9 +64,12 @@ class Spellings:
 
 
 def similar_names(names: Sequence[Name], spellings: Spellings, fault: Fault) -> list[Name]:
-    has_type = bool(names) and not COMMON_TYPES.isdisjoint(names[0].after[-1:])
+    if not names:
+        return []
+    _, _, ending = names[0]
+    has_type = not COMMON_TYPES.isdisjoint(ending[-1:])
     return [
-        Name(before, other, after)
+        (before, other, after)
         for before, key, after in names
         # A last word such as Street is no part of the name.
         if (after or not has_type)

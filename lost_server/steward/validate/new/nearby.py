@@ -64,9 +64,9 @@ def streets_called(records: Records, text: str) -> set[int]:
     """The streets of any place and time that have these very words, however they are divided."""
     return {
         street
-        for name in possible_names(text)
-        for street, before, after, alias, _, _ in records.names.called(name.key, records.places.all)
-        if not alias and (before, after) == (name.before, name.after)
+        for ahead, key, behind in possible_names(text)
+        for street, before, after, alias, _, _ in records.names.called(key, records.places.all)
+        if not alias and (before, after) == (ahead, behind)
     }
 
 
