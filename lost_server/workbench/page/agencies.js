@@ -5,19 +5,19 @@ import { counted, make, notice } from "./dom.js";
 import { inTurn, job, memory, post, remember, state } from "./server.js";
 
 const PLACE = {
-  Country: ["Country", "US"],
-  A1: ["State", "WY"],
-  A2: ["County", "Albany County"],
-  A3: ["Town, if there is only one", "Laramie"],
-  DiscrpAgID: ["Your agency's domain", "albany.example"],
+  Country: ["Country", "such as US"],
+  A1: ["State", "such as WY"],
+  A2: ["County", "such as Albany County"],
+  A3: ["Town, if there is only one", "such as Laramie"],
+  DiscrpAgID: ["Your agency's domain", "such as albany.example"],
 };
 
 export async function showAgencies(screen) {
   const given = Object.fromEntries(Object.entries(state.fields).map(([name, value]) => [name.toLowerCase(), value]));
   const place = Object.entries(PLACE).map(([name, [label, example]]) => {
-    const field = input({ value: memory.place?.[name] ?? given[name.toLowerCase()] ?? "", placeholder: `such as ${example}` });
+    const field = input({ value: memory.place?.[name] ?? given[name.toLowerCase()] ?? "", placeholder: example });
     field.oninput = () => remember({ place: { ...memory.place, [name]: field.value } });
-    return labelled(label, field, "wide");
+    return labelled(label, field);
   });
   const save = () => screen.act(async () => {
     const agencies = Object.entries(memory.uris ?? {}).map(([key, uri]) => ({ ...JSON.parse(key), uri }));
@@ -34,7 +34,7 @@ export async function showAgencies(screen) {
     title("Place and agencies", make("button", "primary", "Save and go on")),
     make("h3", "", "Where is this?"),
     lead("Fill in only what your layers have no column for."),
-    make("div", "row", ...place),
+    make("div", "thirds", ...place),
     make("h3", "", "Where do calls go?"),
     list,
   ));
@@ -45,7 +45,7 @@ function agencyParts(agencies) {
   if (!agencies.length) return [notice("warning", "", "No layer of agencies' boundaries is in use, so no call can be routed.")];
   const fields = agencies.map(({ name, service, label, uris }) => {
     const key = JSON.stringify({ name, service });
-    const [value, placeholder] = uris.length > 1 ? ["", `It has ${uris.length} different ones`] : [uris[0], "sip:name@example.org"];
+    const [value, placeholder] = uris.length > 1 ? ["", `It has ${uris.length} different ones`] : [uris[0], "sip:…"];
     const field = input({ value: memory.uris?.[key] ?? value, placeholder, ariaLabel: `URI of ${name}, ${label}`, readOnly: Boolean(state.agency_table) });
     field.oninput = () => remember({ uris: { ...memory.uris, [key]: field.value } });
     return field;

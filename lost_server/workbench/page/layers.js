@@ -121,7 +121,7 @@ class Editor {
     showProblem(error);
     if (this.#menusFor !== null) return;
     this.#kind.replaceChildren(new Option("Nothing to use", ""));
-    Object.assign(this.#confirm, { disabled: false, textContent: "Leave this layer out" });
+    Object.assign(this.#confirm, { disabled: false, textContent: "Leave this layer out", className: "" });
     this.#showOptions(this.draft.options);
   }
 
@@ -133,7 +133,7 @@ class Editor {
       this.#showOptions(preview.options);
     }
     this.#kind.disabled = this.#confirm.disabled = false;
-    this.#confirm.textContent = kind ? "Use this layer" : "Leave this layer out";
+    Object.assign(this.#confirm, { textContent: kind ? "Use this layer" : "Leave this layer out", className: kind ? "primary" : "" });
     const how = this.layer.model ? `It is in a known model: ${this.layer.model}.` : this.layer.status === "to confirm" ? "This reading is a guess, for you to confirm." : "";
     this.#about.textContent = `${counted(count, "record")}. ${how}`;
     const all = [...new Set([...remarks, ...notes, ...this.layer.notes.filter((note) => note.includes("the same name"))])];

@@ -11,6 +11,7 @@ from lost_server.gis.load import load_plans
 from lost_server.gis.models.plan import NO_PROFILE, Plan, make_plans
 from lost_server.gis.sources.discovery import find_layers
 from lost_server.gis.sources.source_layer import SourceLayer, read_stored
+from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
@@ -31,7 +32,13 @@ class _Sample(NamedTuple):
     layer: SourceLayer
     total: int
     values: dict[str, list[str]]  # a few of each column
-    telling: list[int]  # rows, those first that differ in which columns they fill
+    filled: dict[str, Array]  # by column, whether each row has a value
+    varied: list[int]  # every row, those first that differ in which columns they fill
+
+    def telling(self, column: str) -> list[int]:
+        """Rows for examples. Some have a value in this column, so that a change to it shows."""
+        own = [row for row in self.varied if column in self.filled and self.filled[column][row]]
+        return list(dict.fromkeys([*own[:2], *self.varied]))
 
 
 _samples: dict[tuple[str, str, str | None], _Sample] = {}
@@ -72,7 +79,8 @@ def preview(progress: Progress, **order: Any) -> dict[str, Any]:
         plan = drafts.planned(source if kind else _any_reading(source, layer), sample.layer)
         meanings = drafts.column_meanings(plan) if kind else {}
         shown["values"] = {f: ts[0] for f, ts in drafts.templates_of(plan).items() if ts}
-        shown |= _loaded(plan, sample, layer.whole)
+        changed = reading.draft.meanings[-1][0] if reading.draft.meanings else ""
+        shown |= _loaded(plan, sample, sample.telling(changed), layer.whole)
     except InputError as problem:
         error = error or str(problem)
     if not kind:
@@ -87,7 +95,7 @@ def preview(progress: Progress, **order: Any) -> dict[str, Any]:
         ],
         "options": {key: getattr(source, key) or "" for key in drafts.OPTIONS},
         "count": sample.total,
-        "sampled": len(sample.telling),
+        "sampled": len(sample.varied),
         "whole": layer.whole,
         "remarks": layer.remarks if reading.is_proposed else [],
         "trial": layer.trial if reading.is_proposed else "",
@@ -99,7 +107,7 @@ def confirm(progress: Progress, **order: Any) -> dict[str, Any]:
     """The source, once it has passed the tests that a lost.toml must pass."""
     reading = _Reading(progress, order)
     source = reading.source()
-    _loaded(drafts.planned(source, reading.sample.layer), reading.sample, "")
+    _loaded(drafts.planned(source, reading.sample.layer), reading.sample, [], "")
     with ExitStack() as stack:
         make_plans(Settings(source=[source]), stack)
     return source.model_dump(mode="json", exclude={"defaults"})
@@ -112,7 +120,7 @@ def _any_reading(source: Source, layer: Layer) -> Source:
     return source.model_copy(update={"kind": kind, "profile": NO_PROFILE, "fields": fields})
 
 
-def _loaded(plan: Plan, sample: _Sample, whole: str) -> dict[str, Any]:
+def _loaded(plan: Plan, sample: _Sample, rows: list[int], whole: str) -> dict[str, Any]:
     if not plan.model:
         raise InputError(" ".join(plan.table.notes))
     delivery = load_plans([plan], Agencies(None), lambda _: None, audit=True)
@@ -121,7 +129,7 @@ def _loaded(plan: Plan, sample: _Sample, whole: str) -> dict[str, Any]:
     notes = [f"Left out, {n:,} of {among}: {why}." for why, n in summary.left_out.items()]
     notes += [f"Repaired, {n:,} of {among}: {how}." for how, n in summary.repaired.items()]
     return {
-        "examples": examples(delivery, sample.telling, whole),
+        "examples": examples(delivery, rows, whole),
         "picture": picture(delivery),
         "notes": [*summary.notes, *notes],
     }
@@ -137,11 +145,12 @@ def _sample(progress: Progress, layer: Layer, source: Source, stamp: str) -> _Sa
             name: [text[:60] for text in dict.fromkeys(column.tolist()) if text][:_VALUES]
             for name, column in columns.items()
         }
-        filled = np.column_stack([column.filled() for column in columns.values()])
+        filled = {name: column.filled() for name, column in columns.items()}
         rows = np.random.default_rng(0).permutation(count)
-        _, firsts, sizes = np.unique(filled[rows], axis=0, return_index=True, return_counts=True)
-        telling = list(dict.fromkeys([*rows[firsts[np.argsort(-sizes)]].tolist(), *rows.tolist()]))
+        patterns = np.column_stack(list(filled.values()))[rows]
+        _, firsts, sizes = np.unique(patterns, axis=0, return_index=True, return_counts=True)
+        varied = list(dict.fromkeys([*rows[firsts[np.argsort(-sizes)]].tolist(), *rows.tolist()]))
         if len(_samples) >= _MOST_SAMPLES:
             del _samples[next(iter(_samples))]
-        _samples[key] = _Sample(sampled, total, values, telling)
+        _samples[key] = _Sample(sampled, total, values, filled, varied)
     return _samples[key]
