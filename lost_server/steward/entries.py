@@ -32,6 +32,7 @@ class Total(NamedTuple):
     tone: str
     entries: int
     effect: str = ""
+    meaning: str = ""  # of the kind, in a sentence
 
 
 class Heading(NamedTuple):

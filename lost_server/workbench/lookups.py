@@ -9,7 +9,7 @@ from lost_server.address.display import address_text
 from lost_server.index.store import Index
 from lost_server.model.errors import InputError
 from lost_server.model.limits import MAX_CIVIC_CHARACTERS
-from lost_server.reports.replay import replay
+from lost_server.reports.replay import Replay, replay
 from lost_server.reports.store import Report
 from lost_server.routing.router import Router
 from lost_server.settings.document import Settings
@@ -35,10 +35,11 @@ class Lookups:
         index = self._index
         near = index.example and self._router.nearest(index.example, time.time())
         towns = [[TOWNS, "Municipalities"]] if index.municipalities else []
+        services = [[urn, label] for urn, label in service_choices(index) if index.boundaries(urn)]
         return {
             "dataset": index.digest,
             "extent": self._drawing.extent(),
-            "backdrops": [*service_choices(index), *towns],
+            "backdrops": [*services, *towns],
             "example": address_text(near.address) if near else "",
         }
 
@@ -58,8 +59,8 @@ class Lookups:
             "spot": located.point if located else None,
         }
 
-    def report(self, report: Report) -> dict[str, Any]:
-        return replay(report.members, self._router, time.time())._asdict()
+    def report(self, report: Report) -> Replay:
+        return replay(report.members, self._router, time.time())
 
 
 def _address(fields: Mapping[str, str]) -> str:

@@ -39,6 +39,7 @@ class Order(BaseModel):
     drop: str = ""  # names files that have been uploaded...
     path: str = ""  # ...or they lie here...
     published: bool = False  # ...or it is the file that was published last
+    replace: bool = False  # what is open, where the default is to add to it
     layer: str = ""
     draft: Draft | None = None
     options: TableOptions = TableOptions()

@@ -8,6 +8,7 @@ from typing import Any
 from aiohttp import web
 
 from lost_server.model.errors import InputError
+from lost_server.reports.store import RECEIVED
 from lost_server.web.assets import HEADERS, add_page
 from lost_server.workbench.agency_table import set_uris
 from lost_server.workbench.discrepancies import existing_store, report_data, reports_data
@@ -30,6 +31,7 @@ _TITLES = {
     "match": "Matching",
     "compare": "Comparing",
     "publish": "Publishing",
+    "store": "Opening the reports",
 }
 
 
@@ -53,7 +55,7 @@ def add_routes(app: web.Application, base: str, session: Session) -> None:
         ("POST", "fields", api.set_fields),
         ("POST", "uris", api.set_uris),
         ("GET", "{question:about|map|validate}", api.look_up),
-        ("POST", "reports", api.reports),
+        ("GET", "reports", api.reports),
         ("GET", r"reports/{number:\d{1,18}}", api.report),
     ):
         app.router.add_route(method, f"{base}/api/{path}", _as_json(answer))
@@ -112,9 +114,9 @@ class _Api:
         options = order.options.model_dump()
         match name:
             case "open" if order.drop:
-                return session.open_drop(order.drop)
+                return session.open_drop(order.drop, order.replace)
             case "open":
-                return session.open([*data, data_name(order.path)])
+                return session.open_more(data_name(order.path), order.replace)
             case "close":
                 return session.close_data(order.path)
             case "reread":
@@ -139,6 +141,8 @@ class _Api:
             case "match":
                 table = self._table(order)
                 return session.produce(name, path=table, options=options, is_msag=order.is_msag)
+            case "store":
+                return session.open_store(order.drop, order.path)
             case _:
                 return session.produce(name, force=order.force, mapfile=order.mapfile)
 
@@ -193,19 +197,14 @@ class _Api:
         return await self._session.look_up(answer)
 
     async def reports(self, request: web.Request) -> Any:
-        text = (await _order(request)).path
-        path = Path(data_name(text)) if text else self._store_path()
-        data = await asyncio.to_thread(reports_data, existing_store(path))
-        if text:
-            self._project.state.reports = str(path)
-            self._project.save()
-        return data
+        reports = await asyncio.to_thread(existing_store(self._store_path()).reports, RECEIVED)
+        return await self._session.look_up(lambda lookups: reports_data(reports, lookups.report))
 
     async def report(self, request: web.Request) -> Any:
         store = existing_store(self._store_path())
         report = await asyncio.to_thread(store.get, int(request.match_info["number"]))
         today = await self._session.look_up(lambda lookups: lookups.report(report))
-        return report_data(report) | {"today": today}
+        return report_data(report) | {"today": today._asdict()}
 
     def _store_path(self) -> Path:
         if path := self._project.state.reports or self._project.opened().i3.reports:

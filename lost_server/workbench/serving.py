@@ -21,7 +21,7 @@ _MOST_BODY_BYTES = 4 << 20  # of a request that is no upload
 
 @asynccontextmanager
 async def serving(folder: Path, data: Sequence[str], port: int) -> AsyncIterator[str]:
-    """Yields the page's URL. `data` is opened beside what the folder has open already."""
+    """Yields the page's URL. `data` replaces what is open, unless it is all open already."""
     with closing(Project(folder)) as project, _listening(port) as listener:
         session, secret = Session(project), secrets.token_urlsafe(24)
         port = listener.getsockname()[1]
@@ -57,8 +57,8 @@ async def _open(session: Session, data: Sequence[str]) -> None:
         try:
             project.adopt_edits()
             known = (*project.state.data, *project.state.superseded)
-            if new := [each for each in data if each not in known]:
-                await session.open([*project.state.data, *new])
+            if any(each not in known for each in data):
+                await session.open(list(data))
         except (InputError, OSError) as error:
             session.failure = message_of(error)
 

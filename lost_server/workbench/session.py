@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lost_server.model.errors import InputError
+from lost_server.reports.store import RECEIVED
 from lost_server.settings.load import load_settings
+from lost_server.settings.packaged import SAMPLE
 from lost_server.settings.service_url import is_web_url, parse_service_url
 from lost_server.settings.sources import Source
+from lost_server.workbench.discrepancies import existing_store
 from lost_server.workbench.jobs import Jobs
 from lost_server.workbench.layers import Layer
 from lost_server.workbench.lookups import Lookups
@@ -74,6 +77,7 @@ class Session:
             "layers": [layer.data(choices.get(layer.key)) for layer in project.listing.layers],
             "indexed": bool(self._indexed) and self._indexed == known["stamp"],
             "results": {name: {"stale": stamp != known["stamp"]} for name, stamp in stamps.items()},
+            "sample": str(SAMPLE),
             "most": [MOST_BYTES, MOST_FILES],
             "has_agencies": project.agencies.exists(),
             "job": self.jobs.progress(),
@@ -116,12 +120,26 @@ class Session:
         else:
             await self.open(rest)
 
-    async def open_drop(self, drop: str) -> None:
+    async def open_more(self, name: str, replace: bool) -> None:
+        """The sample must never be published along with real data."""
+        kept = [] if replace else [each for each in self.project.state.data if each != str(SAMPLE)]
+        await self.open([*kept, name])
+
+    async def open_drop(self, drop: str, replace: bool) -> None:
         """It replaces an earlier drop of the same name, whose layers are then read as they were."""
         dropped = self.uploads.take(drop)
         copy = self.project.copies / dropped.name
         with _replacing(copy, dropped, self.project.scratch / "replaced"):
-            await self.open([*self.project.state.data, str(copy)])
+            await self.open_more(str(copy), replace)
+
+    async def open_store(self, drop: str, text: str) -> None:
+        """Of discrepancy reports: where it lies, or a copy that was dropped."""
+        path = self.uploads.take(drop) if drop else Path(data_name(text))
+        await asyncio.to_thread(existing_store(path).reports, RECEIVED)
+        if drop:
+            path = path.replace(self.project.results / "reports.sqlite")
+        self.project.state.reports = str(path)
+        self.project.save()
 
     async def preview(self, key: str, draft: object) -> Any:
         return await self.jobs.ask("preview", **self._about_layer(key, draft))

@@ -13,7 +13,7 @@ from lost_server.model.errors import InputError, LostError
 from lost_server.model.services import SOS
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.router import Router
-from lost_server.steward.check.diagnosis import diagnosed
+from lost_server.steward.check.diagnosis import diagnosed, flipped
 from lost_server.steward.check.run import run_on
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.findings import Finding
@@ -100,7 +100,9 @@ def _verdicts(
         by_id[id_].append(finding)
     data = Scope(survey, "")
     probes = data.once(diagnosed).drop_duplicates("record")
-    hidden = probes[probes.fault.isin(["excused", "zone"]) & (probes.road >= 0)]
+    # Beside a road that is drawn backwards, it is the wrong side that seems right.
+    is_hidden = probes.fault.isin(["excused", "zone"]) | probes.road.isin(data.once(flipped))
+    hidden = probes[is_hidden & (probes.road >= 0)]
     roads = dict(zip(hidden.record, survey.roads.id.iloc[hidden.road], strict=True))
     for record, point in zip(records, survey.points.itertuples(), strict=False):
         progress(f"Judging address {point.record + 1:,} of {len(records):,}")

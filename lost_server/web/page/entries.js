@@ -14,6 +14,7 @@ export class EntryList {
   #entries;
   #all; // how many there are, listed or not
   #map;
+  #reworded;
   #shown = [];
   #page = 0;
   #selected = null;
@@ -24,9 +25,10 @@ export class EntryList {
   #renderer = L.canvas();
 
   // `map` is a DataMap, or null.
-  constructor({ heading, totals, entries }, map) {
+  constructor({ heading, totals, entries }, map, reworded = (message) => message) {
     this.#heading = heading;
     this.#map = map;
+    this.#reworded = reworded;
     this.#all = totals.reduce((sum, [, , count]) => sum + count, 0);
     this.#entries = entries.map(([kind, tone, group, ids, message, location, shapes, backdrop, effect]) => ({
       kind, tone, group, ids, message, location, shapes, backdrop, effect,
@@ -67,7 +69,7 @@ export class EntryList {
     ];
   }
 
-  #total([kind, tone, count, effect]) {
+  #total([kind, tone, count, effect, meaning]) {
     const detail = [this.#heading.tone_label && tone, effect].filter(Boolean).join(" · ");
     const button = make("button", tone, make("span", "total", grouped(count)), " ", make("span", "kind", kind), " ", make("span", "quiet", detail));
     Object.assign(button.dataset, { kind, tone });
@@ -77,7 +79,7 @@ export class EntryList {
       this.#parts.tone.value = wasPressed || !this.#heading.tone_label ? "" : tone;
       this.#filter();
     };
-    return Object.assign(button, { type: "button", onclick });
+    return Object.assign(button, { type: "button", onclick, title: meaning });
   }
 
   #filter() {
@@ -134,7 +136,7 @@ export class EntryList {
       entry.tone,
       make("span", "kind", entry.kind),
       make("span", "quiet", details.filter(Boolean).join(" · ")),
-      make("div", "message", entry.message),
+      make("div", "message", this.#reworded(entry.message)),
       Object.assign(make("div", "ids", ids.join(", ") + (more ? ` and ${grouped(more)} more` : "")), ids.length > 4 ? { tabIndex: 0 } : {}),
     );
     return Object.assign(row, {

@@ -2,6 +2,7 @@
 
 const HUES = [212, 32, 140, 282, 52, 350, 180, 95, 245, 12, 315];
 const MOST_NUMBERED = 900; // address points in view; more numbers would hide the map
+const FEW_ROADS = 1000; // in view; more would blacken the map if drawn dark
 const GRID = 13; // spots across an area, at which its name is tried
 const FONT = 'system-ui, "Segoe UI", sans-serif';
 
@@ -28,7 +29,7 @@ export function paint(pen, data, project, zoom, view) {
 
   const network = pathOf(roads.map((road) => road.line));
   const width = Math.min(12, 1.5 ** (zoom - 12.4) * 1.5);
-  stroke(pen, network, "#56607066", zoom < 13.5 ? 1 : width + 1.6);
+  stroke(pen, network, zoom < 13.5 && roads.length < FEW_ROADS ? "#566070b0" : "#56607066", zoom < 13.5 ? 1 : width + 1.6);
   if (zoom >= 13.5) stroke(pen, network, "#fff", width);
 
   data.areas.forEach((area, at) => stroke(pen, outlines[at], colour(area, 50, 40, 0.85), 1.5));

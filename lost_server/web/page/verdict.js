@@ -4,12 +4,13 @@ import { link, make, section } from "./dom.js";
 
 const SIGNS = { valid: "✓", invalid: "✗", unchecked: "?" };
 
-export function validationParts(validation, actions) {
+// `inWords` is for a reader who does not know LoST's names of the elements.
+export function validationParts(validation, actions, inWords = false) {
   const { is_valid: isValid, elements, similar } = validation;
   const chips = elements.map(({ name, label, value, verdict }) => {
-    const chip = make("li", verdict, make("small", "", `${SIGNS[verdict]} ${name}`), value || "(none)");
-    chip.append(make("span", "unseen", `, ${label}, ${verdict}`));
-    return Object.assign(chip, { title: `${label}: ${verdict}` });
+    const chip = make("li", verdict, make("small", "", `${SIGNS[verdict]} ${inWords ? label : name}`), value || "(none)");
+    chip.append(make("span", "unseen", `, ${inWords ? name : label}, ${verdict}`));
+    return Object.assign(chip, { title: `${label} (${name}): ${verdict}` });
   });
   const more = validation.similar_omitted;
   return [

@@ -49,7 +49,7 @@ function servingParts({ responders: mappings, notes }, heading) {
   const chooseService = (urn) => map.chooseBackdrop(urn);
   return [
     ...section(heading, mappings.length && [responders(mappings, { chooseService })]),
-    ...notes.map((note) => notice("warning", "", note)),
+    ...notes.map((note) => notice(note.startsWith("Taken from") ? "note" : "warning", "", note)),
   ];
 }
 
@@ -64,7 +64,7 @@ async function showOne(screen, head, choose) {
       const verdict = await get("validate", { address: text });
       if (isLatest()) map.mark(verdict, true);
       return [
-        ...validationParts(verdict.validation, { askAddress }),
+        ...validationParts(verdict.validation, { askAddress }, true),
         verdict.by_range && make("p", "quiet", "It is valid by a road's range alone. No address point has all of it."),
         ...servingParts(verdict, verdict.validation.is_valid ? "Who gets the call" : "A call would still be routed"),
       ];
@@ -113,7 +113,7 @@ function newParts(verdict, onOffer) {
   ];
   const numbers = make("div", "numbers", ...offers.map(([number, text]) => button(number, () => onOffer(text))));
   return [
-    ...(isTyped ? judged : [lead(offers.length ? "Pick a number, or type the address." : "No free number was found for this spot. Type the address.")]),
+    ...(isTyped ? judged : [lead(offers.length ? "Pick a number, or type the address." : "No free number was found for this spot. Type the address, to see what stands in its way.")]),
     ...section(`Free numbers here on ${street}`, offers.length && [numbers]),
     ...servingParts(verdict, "Who would get the call"),
     verdict.esn && make("p", "quiet", `It lies in emergency service zone ${verdict.esn}.`),

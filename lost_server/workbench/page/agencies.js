@@ -1,7 +1,7 @@
 // Step 3: the place that the layers leave unsaid, and each agency's URI.
 
 import { form, input, labelled, lead, table, tableRow, title } from "./controls.js";
-import { counted, make, notice } from "./dom.js";
+import { counted, link, make, notice } from "./dom.js";
 import { inTurn, job, memory, post, remember, state } from "./server.js";
 
 const PLACE = {
@@ -27,22 +27,29 @@ export async function showAgencies(screen) {
     remember({ uris: undefined });
     return "check";
   });
-  const list = make("div");
+  const [list, wanted] = [make("div"), lead("Fill in only what your layers have no column for.")];
+  const heading = title("Place and agencies", make("button", "primary", "Save and go on"));
+  heading.classList.add("pinned");
   screen.put("page", form(
     save,
     "head",
-    title("Place and agencies", make("button", "primary", "Save and go on")),
+    heading,
     make("h3", "", "Where is this?"),
-    lead("Fill in only what your layers have no column for."),
+    wanted,
     make("div", "thirds", ...place),
     make("h3", "", "Where do calls go?"),
     list,
   ));
-  list.append(...agencyParts(await job("agencies")).filter(Boolean));
+  const { agencies, lacking } = await job("agencies");
+  const names = new Intl.ListFormat("en", { type: "disjunction" }).format(lacking.map((name) => PLACE[name][0].toLowerCase()));
+  if (names) wanted.replaceWith(notice("warning", "", `Not all your addresses and roads have a column for the ${names}. Callers' addresses name them, so type them here.`));
+  const hasPsap = agencies.some(({ label }) => label === "PSAP");
+  const noPsap = make("div", "notice warning", "No layer is in use as the boundaries of PSAPs, so no 911 call can be routed. ", link("Go to Layers", () => screen.go("layers")));
+  list.append(...(hasPsap ? [] : [noPsap]), ...agencyParts(agencies));
 }
 
 function agencyParts(agencies) {
-  if (!agencies.length) return [notice("warning", "", "No layer of agencies' boundaries is in use, so no call can be routed.")];
+  if (!agencies.length) return [];
   const fields = agencies.map(({ name, service, label, uris }) => {
     const key = JSON.stringify({ name, service });
     const [value, placeholder] = uris.length > 1 ? ["", `It has ${uris.length} different ones`] : [uris[0], "sip:…"];

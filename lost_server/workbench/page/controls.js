@@ -3,19 +3,33 @@
 import { counted, make } from "./dom.js";
 import { memory, remember } from "./server.js";
 
-// The messages are the command line's. These say where its remedy is found here.
+// The messages are the command line's. These are its remedies, and what does the same here.
 const REMEDIES = [
-  [/under \[fields\]/, "Here, that is step 3."],
-  [/\[source\.fields\]|give it as A3/, "Here, use the column's menu."],
-  [/crs = |until crs|Set encoding|timezone/, "Here, that is under More settings, in step 2."],
-  [/--sheet|--column|--ignore|--encoding/, "Here, that is under Options."],
-  [/--ali\b|--msag\b/, "Here, choose the other kind of table."],
-  [/lost-server inspect says/, "Here, that is step 2."],
+  [/Give A1 and A2 under \[fields\]\./, "Type them in step 3."],
+  [/Fill it in, or supply it with routing\.agencies in lost\.toml\./, "Fill it in, in step 3."],
+  [/If one holds it, give it as A3\./, "Pick it in its column's menu, or type it in step 3."],
+  [/give it as Post_Comm\./, "pick Postal community in its menu."],
+  [/To use both, set ServiceURN\./, "To use both, choose Boundaries of agencies, and another service."],
+  [/(To use it, put|If the values are in another column,|Name them under) .*\[source\.fields\].*|Fill it in, or name its column in lost\.toml\./, "Pick each column's meaning in step 2."],
+  [/To use it, run inspect with --write-config\./, "Confirm it in step 2."],
+];
+// These remedies are part of a sentence, so they stay.
+const PLACES = [
+  [/crs = |until crs|Set encoding|timezone/, "That is under More settings, in step 2."],
+  [/--sheet|--column|--ignore|--encoding/, "That is under Options."],
+  [/--ali\b|--msag\b/, "Choose the other kind of table."],
 ];
 
+// A failure keeps the command's very words.
 export function explained(message) {
-  const [, remedy] = REMEDIES.find(([pattern]) => pattern.test(message)) ?? [];
-  return remedy ? `${message} ${remedy}` : message;
+  const [, remedy] = [...REMEDIES, ...PLACES].find(([pattern]) => pattern.test(message)) ?? [];
+  return remedy ? `${message} In the workbench: ${remedy}` : message;
+}
+
+// A note or a finding has the workbench's remedy in place of the command's.
+export function reworded(message) {
+  const [pattern, remedy] = REMEDIES.find(([each]) => each.test(message)) ?? [];
+  return remedy ? message.replace(pattern, remedy) : explained(message);
 }
 
 export function button(text, onclick, className = "") {
@@ -61,7 +75,7 @@ export const lead = (text) => make("p", "lead", text);
 export const folded = (summary, ...children) => make("details", "folded", make("summary", "", summary), ...children);
 
 export function notesList(notes) {
-  return Object.assign(make("ul", "notes", ...notes.map((note) => make("li", "", explained(note)))), { tabIndex: 0, ariaLabel: "Notes" });
+  return Object.assign(make("ul", "notes", ...notes.map((note) => make("li", "", reworded(note)))), { tabIndex: 0, ariaLabel: "Notes" });
 }
 
 export const foldedNotes = (notes) => notes.length > 0 && folded(counted(notes.length, "note"), notesList(notes));

@@ -85,9 +85,9 @@ export async function showPublish(screen) {
     ticked("Publish despite critical findings", force),
     ticked("Also write a MapServer configuration, for call takers' maps", mapfile),
     make("div", "", button(result ? "Publish again" : "Publish the data", run, result && !result.stale ? "" : "primary")),
-    ...(result ? [...screen.resultParts({ ...result, notes: [] }), table(["Layer", "Records"], counts), result.notes.length > 0 && notesList(result.notes)] : []),
+    ...(result ? [make("div", "prominent", ...screen.resultParts({ ...result, notes: [] })), table(["Layer", "Records"], counts), result.notes.length > 0 && notesList(result.notes)] : []),
     make("h3", "", "To repeat this on the command line"),
-    make("pre", "", `cd "${state.folder}"\nlost-server publish lost.toml --out county.gpkg`),
+    make("pre", "", `cd "${state.folder}"\nlost-server publish lost.toml --out county.gpkg${result?.flags ?? ""}`),
     make("div", "downloads", "Download:", download("lost.toml", "lost.toml"), state.has_agencies && download("agencies.csv", "agencies.csv")),
   ));
 }

@@ -1,25 +1,22 @@
 // The discrepancy reports that a server has received, each asked again of today's data.
 
-import { folded, form, kept, labelled, lead, title } from "./controls.js";
+import { folded, lead, title } from "./controls.js";
 import { byId, make, notice } from "./dom.js";
+import { picker } from "./picker.js";
 import { map, showProblem } from "./screen.js";
-import { get, post, state } from "./server.js";
+import { get, job, state } from "./server.js";
 
 export async function showReports(screen) {
-  const path = kept("reports.path");
-  path.value ||= state.reports;
-  const choose = form(() => screen.act(() => post("reports", { path: path.value })), "row ends", labelled("Path of the server's store of reports", path, "wide"), make("button", "", "Open"));
-  const reports = state.reports && (await post("reports").catch(showProblem));
-  screen.put("beside", make(
-    "div",
-    "head",
-    title("Discrepancy reports"),
-    ...screen.cautions(),
-    reports ? make("p", `outcome ${reports.heading.good ? "good" : "warning"}`, reports.heading.verdict)
-      : lead("PSAPs and carriers report wrong answers to your server, which stores them in the file that its lost.toml names as [i3] reports. Here you see each on the map, and whether your data has mended it."),
-    reports ? folded("Another store", choose) : choose,
-  ));
-  const list = await screen.listOnMap(reports);
+  const settings = { key: "reports", choose: "Choose a copy", pathLabel: "Or type its path, to see new ones as they come", action: "Open" };
+  const { buttons, path } = picker(screen, settings, (source) => screen.act(() => job("store", {}, source)));
+  const choose = make("div", "row ends", ...buttons, path);
+  const put = (...parts) => screen.put("beside", make("div", "head", title("Discrepancy reports"), ...screen.cautions(), ...parts));
+  put(lead("PSAPs and carriers report wrong answers to your server, which keeps them in one file, such as reports.sqlite. Ask its operator for that. Here you see each report on the map, and whether your data still gives that answer."), choose);
+  await screen.showData();
+  if (!state.reports || !screen.isShown) return;
+  const reports = await get("reports");
+  put(make("p", `outcome ${reports.heading.good ? "good" : "warning"}`, reports.heading.verdict), folded("Another file of reports", choose));
+  const list = screen.list(reports);
   let latest = null;
   if (!list) return;
   list.onSelect = async (entry) => {
@@ -41,7 +38,7 @@ function showReport({ ids: [number], message, location }, { today, arrival, comm
     ["Your data says", today.answer],
     ["Resolved", [resolution, reply].filter(Boolean).join(": ")],
   ].filter(([, text]) => text);
-  const [tone, verdict] = { true: ["bad", "Still the same."], false: ["good", "Changed."], null: ["unchecked", ""] }[today.same];
+  const [tone, verdict] = { true: ["bad", "Still the same."], false: ["note", "Changed."], null: ["unchecked", ""] }[today.same];
   byId("above").replaceChildren(make(
     "div",
     "answer",

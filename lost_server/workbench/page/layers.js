@@ -1,7 +1,7 @@
 // Step 2: how each layer is read. A change is a draft until the steward confirms it.
 
 import { button, explained, folded, input, labelled, lead, notesList, table, tableRow, title } from "./controls.js";
-import { byId, counted, grouped, make, notice } from "./dom.js";
+import { byId, counted, grouped, link, make, notice } from "./dom.js";
 import { heldView } from "./map.js";
 import { map, showProblem } from "./screen.js";
 import { job, memory, refresh, remember, state } from "./server.js";
@@ -15,8 +15,11 @@ const SERVICES = [
 ];
 const OPTIONS = { crs: ["Coordinate system", "EPSG:26913"], timezone: ["Time zone of its dates", "America/Denver"], encoding: ["Encoding", "cp1252"] };
 const BY_MODEL = "*";
+const MOST_UNUSED = 6; // columns that are named above the table
 
 const statusOf = (layer) => (memory.drafts?.[layer.key] ? "changed" : layer.status);
+// A long name breaks between its words.
+const breakable = (name) => name.split(/(?<=_)|(?<=[a-z])(?=[A-Z])/).flatMap((word) => [word, make("wbr")]);
 const needsEye = (layer) => ["to confirm", "unreadable", "changed"].includes(statusOf(layer));
 
 export async function showLayers(screen) {
@@ -28,7 +31,7 @@ export async function showLayers(screen) {
       remember({ layer: each.key });
       screen.go("layers");
     };
-    const item = button(make("span", "", each.name), choose);
+    const item = button(make("span", "", ...breakable(each.name)), choose);
     item.append(" ", make("span", `badge ${TONES[statusOf(each)]}`, statusOf(each)));
     return Object.assign(item, { ariaCurrent: each === layer ? "true" : null, title: each.title });
   })), { ariaLabel: "Layers" });
@@ -50,6 +53,7 @@ class Editor {
   #about = make("p", "lead");
   #notes = make("div");
   #agency = make("div", "row");
+  #unused = make("p", "quiet");
   #columns = make("div");
   #options = make("div", "row");
   #more = folded("More settings", this.#options);
@@ -63,7 +67,7 @@ class Editor {
     this.draft = structuredClone(memory.drafts?.[layer.key]) ?? { meanings: [], values: {}, options: {} };
     this.#about.textContent = layer.title;
     const choice = make("div", "row ends", labelled("This layer holds", this.#kind, "wide"), this.#confirm);
-    this.element = make("div", "editor", title(layer.name), this.#about, choice, this.#agency, this.#notes, this.#more, this.#columns);
+    this.element = make("div", "editor", title(layer.name), this.#about, choice, this.#agency, this.#notes, this.#more, this.#unused, this.#columns);
   }
 
   // Changes that come while one is being shown are shown together.
@@ -134,7 +138,9 @@ class Editor {
     }
     this.#kind.disabled = this.#confirm.disabled = false;
     Object.assign(this.#confirm, { textContent: kind ? "Use this layer" : "Leave this layer out", className: kind ? "primary" : "" });
-    const how = this.layer.model ? `It is in a known model: ${this.layer.model}.` : this.layer.status === "to confirm" ? "This reading is a guess, for you to confirm." : "";
+    const how = !kind ? "It is left out, unless you say what it holds."
+      : this.layer.model ? `It is in a known model: ${this.layer.model}.`
+      : this.layer.status === "to confirm" ? "This is a guess. Correct any meaning that is wrong, and watch the right side." : "";
     this.#about.textContent = `${counted(count, "record")}. ${how}`;
     const all = [...new Set([...remarks, ...notes, ...this.layer.notes.filter((note) => note.includes("the same name"))])];
     this.#notes.replaceChildren(...[
@@ -144,6 +150,7 @@ class Editor {
     if (/crs = /.test(error)) this.#more.open = true;
     if (this.#menusFor !== kind) this.#build(preview);
     for (const { name, meanings } of kind ? preview.columns : []) this.#showMeanings(name, meanings);
+    this.#showUnused(kind ? preview.columns.filter(({ values, meanings }) => values.length && !meanings.length) : []);
     this.#showAgency(kind === "boundaries" && (preview.values ?? {}));
     showRecords(this.screen, preview);
   }
@@ -167,7 +174,8 @@ class Editor {
       Object.assign(select, { ariaLabel: `Meaning of ${name}`, onchange: () => this.#changeMeaning(name, select.value) });
       const also = make("div", "quiet");
       this.#menus.set(name, [select, also]);
-      const samples = make("span", values.length ? "samples" : "quiet", values.join(" · ") || "empty");
+      const text = values.join(" · ");
+      const samples = Object.assign(make("span", text ? "samples" : "quiet", text || "empty"), { title: text });
       return tableRow(make("b", "", name), samples, ...(kind ? [make("div", "", select, also)] : []));
     });
     this.#columns.replaceChildren(table(["Column", "Some of its values", ...(kind ? ["Meaning"] : [])], rows));
@@ -180,6 +188,12 @@ class Editor {
     select.value = meaning;
     select.classList.toggle("idle", !meaning);
     also.textContent = others.length ? `Also ${others.join(", ")}` : "";
+  }
+
+  #showUnused(columns) {
+    const links = columns.slice(0, MOST_UNUSED).map(({ name }) => link(name, () => this.#menus.get(name)[0].focus()));
+    const more = columns.length - links.length;
+    this.#unused.replaceChildren(...links.flatMap((each, at) => [at ? ", " : "Has values, but is not used: ", each]), ...(more ? [` and ${more} more`] : []));
   }
 
   // A layer of boundaries seldom has a column for its service, and may have none for a name.

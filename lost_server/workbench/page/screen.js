@@ -1,6 +1,6 @@
 // One showing of a step. What it does after the steward has gone on changes nothing.
 
-import { download, explained, foldedNotes, lead } from "./controls.js";
+import { download, explained, foldedNotes, lead, reworded } from "./controls.js";
 import { byId, counted, link, make, notice } from "./dom.js";
 import { EntryList } from "./entries.js";
 import { fetchJson } from "./http.js";
@@ -111,7 +111,7 @@ export class Screen {
   // Adds a result's list under what has been put.
   list(result, onMap = true) {
     if (!this.isShown) return null;
-    const list = new EntryList(result, onMap ? map : null);
+    const list = new EntryList(result, onMap ? map : null, reworded);
     byId("screen").append(list.element);
     this.leaving(() => list.remove());
     return list;

@@ -17,6 +17,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings
 from lost_server.steward.check.findings_layers import write_findings_layers
 from lost_server.steward.check.findings_table import write_findings_table
+from lost_server.steward.check.registry import CHECKS
 from lost_server.steward.check.run import run_checks
 from lost_server.steward.check.since import findings_since
 from lost_server.steward.diff import compare as comparing
@@ -53,6 +54,9 @@ def check(progress: Progress, settings: str, out: str, choices: Choices, path: s
         notes.insert(0, f"These are only the findings that {Path(path).name} did not have.")
     progress("Writing the findings")
     shown = findings_list(findings, among)
+    meanings = {name: each.finds for name, each in CHECKS.items()}
+    totals = [each._replace(meaning=meanings.get(each.kind, "")) for each in shown.totals or []]
+    shown = shown._replace(totals=totals)
     write_workbook(folder, "findings", lambda file: write_findings_table(file, findings, among))
     write_page(folder / "findings.html", shown, delivery.layers)
     write_findings_layers(folder / "findings.gpkg", findings)
@@ -92,7 +96,7 @@ def compare(
 def publish(progress: Progress, settings: str, out: str, force: bool, mapfile: bool) -> None:
     loaded, folder = load_settings([Path(settings)]), Path(out)
     delivery, findings = _checked(loaded, progress)
-    file = folder / time.strftime("published-%Y-%m-%d.gpkg")
+    file = folder / time.strftime("ng911-%Y-%m-%d.gpkg")
     publication = publishing.publish(
         delivery,
         loaded,
@@ -105,12 +109,13 @@ def publish(progress: Progress, settings: str, out: str, force: bool, mapfile: b
     if not publication.written:
         raise InputError(
             f"Nothing was published. {verdict(findings)}. Mend the critical findings, which "
-            "Check lists, or publish despite them."
+            "step 4 lists, or publish despite them."
         )
     good = is_accepted(findings)
     outcome = f"Published {file.name}{'' if good else ', despite critical findings'}"
     shown = EntryList(Heading("Published", outcome, good, "", ""), [])
-    write_result(folder, shown, publication.omissions, counts=publication.counts)
+    flags = " --mapfile county.map" * mapfile + " --force" * (not good)
+    write_result(folder, shown, publication.omissions, counts=publication.counts, flags=flags)
 
 
 def _checked(settings: Settings, progress: Progress) -> tuple[Delivery, list[Finding]]:

@@ -71,16 +71,24 @@ def _propose(layer: Layer, inspected: Inspected, earlier: Choice | None) -> None
         layer.remarks = [f"This is how you read {earlier.name} in other data."]
 
 
-def agencies(progress: Progress, settings: str) -> list[dict[str, Any]]:
-    """Each agency of each service, with the URIs that its boundaries have now."""
+def agencies(progress: Progress, settings: str) -> dict[str, Any]:
+    """Each agency of each service with its URIs, and the places that some layer leaves unsaid."""
     loaded = load_settings([Path(settings)])
     with ExitStack() as stack:
-        plans = [p for p in make_plans(loaded, stack) if p.table.kind in ("boundaries", "zones")]
+        every = make_plans(loaded, stack)
+        plans = [plan for plan in every if plan.table.kind in ("boundaries", "zones")]
         frame = load_plans(plans, Agencies(loaded.routing.agencies), progress).layers.boundaries
     uris: dict[tuple[str, str], set[str]] = {}
     for name, urn, uri in zip(frame.DsplayName, frame.ServiceURN, frame.ServiceURI, strict=True):
         uris.setdefault((agency_service(urn), name), set()).add(uri)
-    return [
+    found = [
         {"name": name, "service": urn, "label": service_label(urn), "uris": sorted(uris[urn, name])}
         for urn, name in sorted(uris, key=lambda key: (service_order(key[0]), key[1]))
     ]
+    civic = [plan.table.fields for plan in every if plan.table.kind in ("addresses", "roads")]
+    lacking = [
+        name
+        for name in ("Country", "A1", "A2")
+        if not all(fields.get(name) or fields.get(f"{name}_L") for fields in civic)
+    ]
+    return {"agencies": found, "lacking": lacking}

@@ -1,6 +1,7 @@
 """The jobs on a steward's table: validate its addresses, or match it as an MSAG or ALI."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -11,7 +12,7 @@ from lost_server.gis.load import load
 from lost_server.index.cache import open_index
 from lost_server.routing.router import Router
 from lost_server.settings.load import load_settings
-from lost_server.steward.entries import Entry, EntryList, Heading
+from lost_server.steward.entries import Entry, EntryList, Heading, Total
 from lost_server.steward.sync.legacy_table import read_legacy_table
 from lost_server.steward.sync.matching import REASONS, synchronize
 from lost_server.steward.validate.address_table import read_address_table
@@ -22,6 +23,14 @@ from lost_server.workbench.worker.notes import loss_notes
 from lost_server.workbench.worker.results import MOST_OF_A_KIND, write_result, write_workbook
 
 Progress = Callable[[str], None]
+
+_MEANINGS = {
+    "street": "no road or point has that name",
+    "zone": "it is in another community",
+    "range": "the number, or an end of the range, is not there",
+    "suffix": "the number has a point, but not with that suffix",
+    "esn": "only the ESN differs",
+}
 
 
 def validate(progress: Progress, settings: str, out: str, path: str, options: object) -> None:
@@ -87,4 +96,6 @@ def match(
     heading = Heading(kind, verdict, result.meets_target, "misses", "Reason")
     write_workbook(Path(out), f"{kind.lower()}-results", lambda f: write_table(f, result.rows()))
     lead = ". ".join([Path(path).name, *rates])
-    write_result(Path(out), EntryList(heading, entries), result.notes, lead=lead)
+    counts = Counter(entry.kind for entry in entries)
+    totals = [Total(reason, "critical", n, _MEANINGS[reason]) for reason, n in counts.items()]
+    write_result(Path(out), EntryList(heading, entries, totals), result.notes, lead=lead)

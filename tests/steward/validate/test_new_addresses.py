@@ -125,6 +125,17 @@ def test_a_subdivision_is_not_taken_for_a_column_that_the_roads_lack(sample):
         assert "match-street" in checks(verdict)
 
 
+def test_a_road_that_is_drawn_backwards_proves_no_number(tmp_path):
+    town = Town(tmp_path).boundary("Ash", box(-50, -50, 50, 50))
+    town.road("Elm Street", [(0, 0), (5, 0)], (1, 99, "O"), (2, 98, "E"))
+    town.road("Elm Street", [(10, 0), (5, 0)], (101, 199, "O"), (102, 198, "E"))
+    town.road("Elm Street", [(10, 0), (15, 0)], (201, 299, "O"), (202, 298, "E"))
+    router = town.router()
+    for number in (150, 151):
+        [verdict] = judged(router, (f"{number} Elm St", 7.5, 0.2))
+        assert (checks(verdict), verdict.free_numbers) == ("road-direction", [])
+
+
 def test_with_points_alone(tmp_path):
     town = Town(tmp_path).boundary("Ash", box(-50, -50, 50, 50))
     for step in range(14):

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from lost_server.address.number import number_text
-from lost_server.steward.check.diagnosis import CORNER_LOT, LONG_DRIVE, range_spots
+from lost_server.steward.check.diagnosis import CORNER_LOT, LONG_DRIVE, flipped, range_spots
 from lost_server.steward.check.lifetimes import alive
 from lost_server.steward.check.plane import foot
 from lost_server.steward.check.survey import Scope
@@ -38,6 +38,8 @@ def _on_road(data: Scope, point: Any, roads: Any) -> Iterator[tuple[str, int]]:
     ranges = survey.ranges[survey.ranges.record == road.record]
     ranges = ranges[ranges.leftward * stand.leftward[at] >= 0]
     if not len(ranges) or stand.distance[at] > _FARTHEST or stand.beyond[at] > LONG_DRIVE:
+        return
+    if road.record in data.once(flipped):  # its sides and its order cannot be trusted
         return
     span = ranges.sort_values("odd", ascending=point.number % 2 == 0).iloc[0]
     points = survey.points
