@@ -78,6 +78,11 @@ def earlier_choice(layer: Layer, choices: Iterable[Choice]) -> Choice | None:
     return named[-1] if named else same[0] if len(same) == 1 else None
 
 
+def differs(one: Source | None, other: Source | None) -> bool:
+    first, second = (each and each.model_dump(exclude={"defaults"}) for each in (one, other))
+    return first != second
+
+
 def moved(source: Source, to: Source) -> Source:
     """The one's way of reading, at the other's place."""
     return source.model_copy(update={key: getattr(to, key) for key in _PLACE})

@@ -9,7 +9,7 @@ import tomlkit
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 from lost_server.steward.inspect.paths import path_text
-from lost_server.workbench.layers import Choice, Layer
+from lost_server.workbench.layers import Choice, Layer, differs
 
 _HEAD = """\
 # Written by lost-server workbench. Give this file as DATA to any command, such as:
@@ -35,7 +35,7 @@ def chosen_sources(
 def _sources(whole: Source, layers: list[Layer], choices: Mapping[str, Choice]) -> Iterator[Source]:
     """The whole stays if it can, so that the next delivery's new layers are noticed."""
     readings = [(each, each.reading(choices.get(each.key))) for each in layers]
-    changed = [(each, now) for each, now in readings if _differs(now, each.reading(None))]
+    changed = [(each, now) for each, now in readings if differs(now, each.reading(None))]
     # Of two sources that lead to one layer, the first is read, unless both describe it.
     is_described = whole.kind or whole.fields
     if any(each.kind and (is_described or not now) for each, now in changed):
@@ -43,11 +43,6 @@ def _sources(whole: Source, layers: list[Layer], choices: Mapping[str, Choice]) 
     else:
         yield from (now for _, now in changed if now)
         yield whole
-
-
-def _differs(one: Source | None, other: Source | None) -> bool:
-    first, second = (each and each.model_dump(exclude={"defaults"}) for each in (one, other))
-    return first != second
 
 
 def settings_text(settings: Settings, folder: Path) -> str:

@@ -104,6 +104,8 @@ def _import_product(builder):
     with suppress(Exception):
         import_module("lost_server.gis.models.profile_files").known_profiles()
     import_module("lost_server.index.cache")._BUILDER = builder
+    worker = [*builder[:-1], "lost_server.workbench.worker"]
+    import_module("lost_server.workbench.jobs")._WORKER = worker
     gc.freeze()
     gc.enable()
 

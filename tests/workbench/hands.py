@@ -10,6 +10,9 @@ class Mouse:
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
 
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True)
+
     def press(self, control):
         control.click()
 
@@ -40,6 +43,11 @@ class Mouse:
     def step(self, name):
         self.press(self.page.locator("#steps button", has_text=name))
         self.settle(name)
+
+    def layer(self, name):
+        """Waits until that layer is shown."""
+        self.page.get_by_role("heading", name=name, exact=True).wait_for()
+        self.settle("Layers")
 
     def settle(self, step):
         """Waits until that step is shown and nothing on it is loading."""

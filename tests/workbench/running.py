@@ -3,15 +3,17 @@
 import subprocess
 from contextlib import contextmanager
 
-from tests.support.command import COMMAND
+from tests.support.command import start
 
 
 @contextmanager
 def workbench(*arguments, **options):
     """Yields the URL that it prints."""
-    command = [*COMMAND, "workbench", "--no-browser", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
-        try:
-            yield process.stdout.readline().strip()
-        finally:
-            process.terminate()
+    process = start(
+        ["workbench", "--no-browser", *map(str, arguments)], stdout=subprocess.PIPE, **options
+    )
+    try:
+        yield process.stdout.readline().decode().strip()
+    finally:
+        process.terminate()
+        process.communicate()

@@ -14,7 +14,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings
 from lost_server.steward.inspect.inspection import Inspected, agency_service, inspect
 from lost_server.steward.inspect.starter import layer_source
-from lost_server.workbench.layers import Choice, Layer, earlier_choice, moved
+from lost_server.workbench.layers import Choice, Layer, differs, earlier_choice, moved
 from lost_server.workbench.project import digest
 
 Progress = Callable[[str], None]
@@ -65,8 +65,13 @@ def _propose(layer: Layer, inspected: Inspected, earlier: Choice | None) -> None
     if proposal and trial:
         layer.proposed, layer.proposed_kind = layer_source(plan, trial.source), proposal.kind
         layer.remarks, layer.trial, layer.whole = trial.remarks, trial.result, proposal.whole_name
-    if earlier and earlier.source and layer.is_adjustable and (layer.proposed or not layer.kind):
-        layer.proposed = moved(earlier.source, layer.source)
+    if not (earlier and earlier.source and layer.is_adjustable):
+        return
+    again = moved(earlier.source, layer.source)
+    # A known model's layers may share their columns, so there only the name tells.
+    was_corrected = earlier.name == layer.name and differs(again, layer.source)
+    if layer.proposed or not layer.kind or was_corrected:
+        layer.proposed = again
         layer.proposed_kind, layer.trial = earlier.source.kind or layer.kind, ""
         layer.remarks = [f"This is how you read {earlier.name} in other data."]
 

@@ -13,7 +13,9 @@ from lost_server.model.shapes import Point
 from lost_server.wire.pidf import write_location
 from lost_server.wire.requests import write_query
 from lost_server.wire.responses import read_answer
-from tests.support.browser import browser, page  # noqa: F401
+from tests.server.towns import QUICK, put
+from tests.support import counties
+from tests.support.browser import accessibility_faults, browser, page  # noqa: F401
 from tests.support.deliveries import POINTS, PSAPS, ROADS, County, position
 from tests.support.needs import program
 from tests.support.servers import request, running, wait_for
@@ -170,6 +172,8 @@ def test_a_view_holds_what_is_live_and_in_sight(server):
     [
         ("map", None),
         ("map?box=1,2,3&zoom=3", None),
+        ("map?box=-1e308,-1e308,1e308,1e308&zoom=3", None),
+        ("map?box=0,0,1e308,1&zoom=22", None),
         ("map?box=nan,0,1,1&zoom=3", None),
         (f"map?{WHOLE_COUNTY}&zoom=3&as_of=soon", None),
         ("ask", b"[1]"),
@@ -199,3 +203,28 @@ def test_the_console_follows_a_reload(tmp_path):
         assert "Birch Area 911" in names()
         edited_county().write(folder)
         wait_for(lambda: MARKUP in names(), "the new data")
+
+
+def test_each_sources_state_and_age_are_shown(page, tmp_path):  # noqa: F811
+    ash, birch, _ = (counties.County(number).deliver(tmp_path) for number in range(3))
+    sources = f'[[source]]\npath = "*/{PSAPS}.geojson"\n'
+    (tmp_path / "lost.toml").write_text(QUICK + sources)
+    with running(tmp_path / "lost.toml") as server:
+        page.clock.install()
+        page.goto(server.base)
+        expect(page.locator("#sources summary")).to_have_text("3 sources: OK")
+        ash.but(has_north=False).deliver(tmp_path)
+        put(birch.file(tmp_path, PSAPS), "{")
+
+        def states():
+            return [each["status"] for each in server.health()["sources"]]
+
+        wait_for(lambda: states() == ["held", "failed", "ok"], "both deliveries")
+        page.clock.fast_forward("02:30:00")
+        expect(page.locator("#sources summary")).to_have_text("3 sources: 1 failed, 1 held")
+        page.click("#sources summary")
+        failed, held, good = page.locator("#sources tbody tr").all()
+        expect(failed).to_contain_text(re.compile(f"birch.*{PSAPS}.*Failed"))
+        expect(held).to_contain_text(server.health()["sources"][0]["held"])
+        expect(good).to_contain_text(re.compile("^cedar.*OK.*2 hours ago"))
+        assert accessibility_faults(page) == []

@@ -30,16 +30,22 @@ function show(sources) {
   details.hidden = !rows.length;
   details.classList.toggle("troubled", troubles.length > 0);
   details.querySelector("summary").textContent = `${counted(rows.length, "source")}: ${troubles.join(", ") || "OK"}`;
-  details.querySelector("tbody").replaceChildren(...rows.map(row));
+  const folder = commonFolder(rows.map(({ source }) => source));
+  details.querySelector("tbody").replaceChildren(...rows.map((each) => row(each, folder)));
 }
 
-function row({ source, status, loaded, problem, held, age }) {
+function commonFolder([first = "", ...others]) {
+  const folders = [...first.matchAll(/[^/\\][/\\](?=[^/\\])/g)].map(({ index }) => first.slice(0, index + 2));
+  return folders.findLast((folder) => others.every((other) => other.startsWith(folder))) ?? "";
+}
+
+function row({ source, status, loaded, problem, held, age }, folder) {
   const [label, tone] = STATES[status] ?? [status, "warning"];
-  const code = held && make("div", "quiet", "The code that accepts it: ", make("code", "", held));
+  const code = held && !problem?.includes(held) && make("div", "quiet", "The code that accepts it: ", make("code", "", held));
   return make(
     "tr",
     "",
-    make("td", "", source, problem && make("div", "quiet", problem), code),
+    make("td", "", Object.assign(make("b", "", source.slice(folder.length)), { title: source }), problem && make("div", "quiet", problem), code),
     make("td", "", make("span", `badge ${tone}`, label)),
     Object.assign(make("td", "unbroken", age), { title: loaded ?? "" }),
   );
