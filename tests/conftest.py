@@ -17,7 +17,6 @@ FRESH = (
     "tests/server/reloading/test_reloads.py::test_twenty_reloads",
     "tests/server/reloading/test_reloads.py::test_no_process_outlives",
     "tests/server/reloading/test_reloads.py::test_sigterm",
-    "tests/server/test_overload.py",
     "tests/workbench/test_guards.py",
 )
 _STAND_IN = pytest.StashKey()

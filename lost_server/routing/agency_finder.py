@@ -116,7 +116,9 @@ class AgencyFinder:
         """None if the location is outside the service's coverage."""
         if not isinstance(where.location, CivicAddress):
             return lookup.locate(where.location, trace)
-        return where.resolution and self._shares.hit(lookup, where.resolution, where.time, trace)
+        if where.resolution is None:
+            return None
+        return self._shares.hit(lookup, where.resolution, where.time, trace)
 
     def child(self, lookup: ServiceLookup, where: ResolvedLocation) -> str | None:
         """The server below this one that answers for the location."""

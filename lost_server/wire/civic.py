@@ -31,7 +31,7 @@ def read_address(node: Node) -> CivicAddress:
     if len(node) > _MAX_ELEMENTS:
         raise invalid_location(f"civicAddress has more than {_MAX_ELEMENTS} elements.")
     values: dict[str, str] = {}
-    for child in node[:]:  # lxml slices faster than it iterates
+    for child in node[:]:  # type: ignore[index]  # lxml slices faster than it iterates
         name, value = _NAMES.get(child.tag) or _foreign_name(child.tag), child.text or ""
         if len(child) and name in ELEMENT:  # an extension of unknown meaning may hold anything
             value = location_text(child)

@@ -74,7 +74,7 @@ def read_query(body: bytes) -> Query:
     locations = []
     service = as_of = call_ids = None
     path: tuple[str, ...] = ()
-    for child in root[:]:  # lxml slices faster than it iterates
+    for child in root[:]:  # type: ignore[index]  # lxml slices faster than it iterates
         tag = child.tag
         if tag == _LOCATION:
             locations.append(child)
@@ -159,7 +159,7 @@ def _choose_location(locations: list[Node]) -> tuple[Location, str]:
         if profile not in _PROFILES and (profile := token(profile).lower()) not in _PROFILES:
             unknown.append(profile)
             continue
-        for child in node[:]:
+        for child in node[:]:  # type: ignore[index]
             if (location := find_location(child)) is not None:
                 location_id = node.get("id", "")
                 if len(location_id) > _MAX_ID_CHARACTERS:

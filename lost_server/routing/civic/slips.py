@@ -95,7 +95,7 @@ def _edited(key: str, keys: list[str], edits: int) -> list[str]:
 
 
 @cache
-def _extract() -> Callable[..., list[tuple[str, int, int]]]:
+def _extract() -> Callable[..., list[tuple[str, float, int]]]:
     """Imported when first needed, as most commands meet no slip."""
     from rapidfuzz import process
     from rapidfuzz.distance import OSA
