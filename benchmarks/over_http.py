@@ -29,9 +29,9 @@ from tests.support.servers import Server
 
 _INLAND = (-115, 33, -89, 45)  # pgbench draws its own points, so both sides use a box with no sea
 _IMPERFECT = (
-    ("carrier", "A carrier's form", 0.45),
-    ("zip", "A ZIP code alone", 0.3),
-    ("slip", "A slip in the street", 0.15),
+    ("carrier", "A carrier's form", 0.6),
+    ("zip", "A ZIP code alone", 0.45),
+    ("slip", "A slip in the street", 0.25),
 )
 _LEAST_RIGHT = 0.97  # made-up names are alike, so a slip often fits two streets
 _QUERY = "SELECT uri FROM psap WHERE ST_Intersects(geom, ST_Point({}, {}, 4326)) LIMIT 1"
@@ -56,7 +56,7 @@ def civic(plan: Plan) -> Iterator[Figure]:
     with one_worker(state.path) as server, one_worker(None) as constant:
         check_addresses(state, server.ask)
         yield from _beside_constant(
-            f"Validation at {plan.large:,}", valid, 0.5, server, constant, plan
+            f"Validation at {plan.large:,}", valid, 0.7, server, constant, plan
         )
         invalid = [query for _, query in questions.invalid_addresses(valid)]
         files = (
