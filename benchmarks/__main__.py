@@ -22,6 +22,7 @@ from benchmarks import (
     soak,
     steward,
     straddling,
+    workbench,
 )
 from benchmarks.accuracy.rows import accuracy
 from benchmarks.data import make_data
@@ -44,6 +45,7 @@ BENCHMARKS: dict[str, Callable[[Plan], Iterable[Figure | Row]]] = {
     "lines": parser_rates.lines,
     "new": new_addresses.new_addresses,
     "steward": steward.commands,
+    "workbench": workbench.waits,
     "floods": floods.floods,
     "logging": logging_cost.logging_cost,
     "soak": soak.memory,

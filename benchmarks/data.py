@@ -12,7 +12,7 @@ _EDITIONS = (1, 2, 3, 100, 101, 102)  # of the county that deliveries.py replace
 def make_data(plan: Plan, names: Collection[str]) -> None:
     for size in (plan.small, plan.large):
         make_state(plan.folder, size)
-    if "steward" in names:
+    if {"steward", "workbench"} & set(names):
         steward.make_files(plan)
     if not plan.is_tiny and {"replacing", "counties"} & set(names):
         made = plan.folder / "counties"
