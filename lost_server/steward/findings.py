@@ -24,6 +24,7 @@ class Finding(NamedTuple):
     backdrop: str = ""  # the polygons that explain it: a service URN, or a kind of layer
     harm: Harm = ""  # what it may do to addresses...
     addresses: int = 0  # ...and to how many
+    out_of: int = 0  # the addresses in the data, if known
     rule: str = ""  # which one is broken, where a record may break several of one check
     is_planned: bool = False  # it begins only with a planned change
 
@@ -56,8 +57,7 @@ class Kind(NamedTuple):
 
     @property
     def addresses(self) -> int:
-        """An address counts once for each finding that may harm it."""
-        return sum(finding.addresses for finding in self.findings)
+        return _harmed(self.findings)
 
     @property
     def effect(self) -> str:
@@ -141,13 +141,19 @@ def _tally(findings: Sequence[Finding]) -> str:
     return f"{critical:,} critical, {warnings:,} {'warning' if warnings == 1 else 'warnings'}"
 
 
-def _effect(findings: Iterable[Finding]) -> str:
-    counts: Counter[Harm] = Counter()
-    for finding in findings:
-        counts[finding.harm] += finding.addresses
+def _harmed(findings: Sequence[Finding]) -> int:
+    """An address counts for each finding that may harm it, up to all that the data has."""
+    total = sum(finding.addresses for finding in findings)
+    limits = [max(each.out_of, each.addresses) for each in findings if each.out_of]
+    return min(total, max(limits, default=total))
+
+
+def _effect(findings: Sequence[Finding]) -> str:
+    harmful = [finding for finding in findings if finding.addresses]
+    harms = dict.fromkeys(finding.harm for finding in harmful)
+    counts = Counter({harm: _harmed([f for f in harmful if f.harm == harm]) for harm in harms})
     parts = [
         f"{harm} {count:,} {'address' if count == 1 else 'addresses'}"
         for harm, count in counts.most_common()
-        if count
     ]
     return f"may {' and '.join(parts)}" if parts else ""

@@ -77,8 +77,12 @@ def _write(inspection: "Inspection", settings: "Settings", config: Path) -> None
             print(f"Wrote {agencies}. Fill in its ServiceURI column.", file=sys.stderr)
     with replacing(config) as draft:
         draft.write_text(starter_text(settings, inspection.layers, config, agencies), "utf-8")
-    guessed = any(each.proposal for each in inspection.layers)
-    print(f"Wrote {config}.{' Read each part marked CONFIRM.' * guessed}", file=sys.stderr)
+    advice = ""
+    if any(each.proposal for each in inspection.layers):
+        advice = " Read each part marked CONFIRM."
+    elif not any(each.plan.model for each in inspection.layers):
+        advice = " It names no data, as no layer can be used. Each layer's note says why."
+    print(f"Wrote {config}.{advice}", file=sys.stderr)
 
 
 def _text(document: dict[str, Any]) -> str:

@@ -102,8 +102,8 @@ class LayerModel(Section):
     names: list[str] = Field(min_length=1)
     # Columns that together identify the layer under any name. With none, only its name does.
     signature: list[str] = Field(default_factory=list)
-    required: bool = False  # a delivery must have this layer...
-    unless_layers: list[str] = Field(default_factory=list)  # ...or one of these, by key
+    required: bool = False  # a delivery must have this layer, or another that serves its purpose
+    unless_layers: list[str] = Field(default_factory=list)  # unread; older profiles have it
     fills: bool = False  # its polygons must fill the provisioning boundary
     columns: dict[str, Column] = Field(default_factory=dict)
     # A layer of kind "unused" with this is supplemental: `publish` keeps it for the map.

@@ -330,7 +330,7 @@ def plain_number(text: str) -> int | None:
 def single_out(records: Records, rows: list[int], sent: Container[str]) -> tuple[list[int], str]:
     """The one row that is meant, or else the rows and the first element that tells them apart.
 
-    Within one place, the row that is empty wherever they differ wins: 12 Main, not 12 North Main.
+    In one place, a row with nothing extra is meant: for 12 Main, not 12 North Main or its Unit 2.
     """
     streets = {records.street_of[row] for row in rows}
     differing = []

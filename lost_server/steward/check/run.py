@@ -13,7 +13,7 @@ from lost_server.gis.delivery import Delivery
 from lost_server.settings.document import Settings
 from lost_server.steward.check import checks
 from lost_server.steward.check.blanks import blanks
-from lost_server.steward.check.harm import addresses_harmed
+from lost_server.steward.check.harm import address_count, addresses_harmed
 from lost_server.steward.check.registry import CHECKS, Check, Fault
 from lost_server.steward.check.survey import Scope, Survey
 from lost_server.steward.check.wording import day
@@ -78,6 +78,7 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
                 *(_location(spot), shape, fault.backdrop),
                 harm=harm if addresses else "",
                 addresses=addresses,
+                out_of=address_count(data) if addresses else 0,
                 rule=fault.rule,
                 is_planned=bool(when),
             )

@@ -29,6 +29,15 @@ def flawed(tmp_path_factory):
     return town, town.findings()
 
 
+def test_no_sum_is_more_than_the_data_has():
+    def heading(*counts):
+        found = [finding([], harm="misroute", addresses=each, out_of=50) for each in counts]
+        return summary_text(found).splitlines()[0]
+
+    assert heading(20, 10).endswith("may misroute 30 addresses")
+    assert heading(50, 50, 50).endswith("may misroute 50 addresses")
+
+
 def test_what_harms_the_most_addresses_comes_first(flawed):
     ordered = [
         (f.check, f.layer, f.effect) for f in worst_first(flawed[1]) if "road" not in f.check

@@ -105,3 +105,10 @@ def test_a_written_config_can_move_with_its_own_profile(tmp_path):
     assert run("inspect", here / "first.toml", "--write-config", here / "lost.toml").returncode == 0
     moved = here.rename(tmp_path / "there")
     assert [layer.model for layer in files.loaded(moved).summary] == ["ours"]
+
+
+def test_a_starter_that_names_no_data_says_so(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/points.7z").write_bytes(b"7z")
+    done = run("inspect", tmp_path / "data", "--write-config", tmp_path / "lost.toml")
+    assert "It names no data" in done.stderr
