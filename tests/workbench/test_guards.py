@@ -3,6 +3,8 @@
 import http.client
 import json
 import re
+import signal
+import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -13,7 +15,7 @@ import pytest
 from lost_server.settings.packaged import SAMPLE
 from lost_server.workbench.uploads import MOST_BYTES
 from tests.support import arcgis
-from tests.support.command import run
+from tests.support.command import run, start
 from tests.support.servers import request
 from tests.workbench.running import workbench
 
@@ -135,3 +137,18 @@ def test_data_is_added_or_replaced_and_the_sample_never_joins_it(url, folder):
     assert drop("june.json", replace=True) == ["june.json"]
     assert [file.name for file in (folder / "data").iterdir()] == ["june.json"]
     assert opened_after(url, path=str(SAMPLE), replace=True) == [str(SAMPLE)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")
+def test_it_can_be_ended_when_a_script_started_it_in_the_background(tmp_path):
+    with start(
+        ["workbench", "--no-browser", "--folder", str(tmp_path)],
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
+    ) as process:
+        try:
+            assert process.stdout.readline().startswith(b"http://")
+            process.terminate()
+            assert process.wait(60) == 0
+        finally:
+            process.kill()

@@ -50,6 +50,7 @@ def command(
                 threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
             await asyncio.Event().wait()
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a script's & leaves it ignored
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     with suppress(KeyboardInterrupt):
         asyncio.run(serve())
