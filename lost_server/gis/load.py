@@ -17,7 +17,9 @@ from lost_server.gis.cleaning.projection import WGS84
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.delivery import DeliveredTable, Delivery
 from lost_server.gis.layers import FIELDS, TIME_FIELDS, Layers
-from lost_server.gis.models.plan import CARRIED, KIND_FIELDS, Plan, make_plans
+from lost_server.gis.models.fields import CARRIED, KIND_FIELDS
+from lost_server.gis.models.plan import Plan
+from lost_server.gis.models.source_plans import make_plans
 from lost_server.gis.text import Array, Text
 from lost_server.model.errors import InputError
 from lost_server.model.summary import LayerSummary

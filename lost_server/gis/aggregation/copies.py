@@ -17,7 +17,7 @@ from lost_server.gis.aggregation.parts import Conflict, Part
 from lost_server.gis.aggregation.references import GLOBAL_ID
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import STREET_FIELDS
-from lost_server.gis.models.plan import KIND_FIELDS
+from lost_server.gis.models.fields import KIND_FIELDS
 from lost_server.gis.text import Array, Text, combined, groups
 from lost_server.model import civic
 from lost_server.model.services import family

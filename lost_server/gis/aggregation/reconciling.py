@@ -9,7 +9,7 @@ from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.cleaning.boundaries import assign_uris
 from lost_server.gis.cleaning.parity_sides import is_denied, orient, suspicion
 from lost_server.gis.cleaning.records import Records
-from lost_server.gis.models.plan import KIND_FIELDS
+from lost_server.gis.models.fields import KIND_FIELDS
 from lost_server.model.summary import LayerSummary
 
 

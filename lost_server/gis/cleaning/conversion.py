@@ -19,9 +19,10 @@ from lost_server.gis.cleaning.dates import read_times, time_zone
 from lost_server.gis.cleaning.geometry import place
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.layers import AREA_FIELDS
+from lost_server.gis.models.fields import readable_fields
 from lost_server.gis.models.in_use import status_key
 from lost_server.gis.models.inference.unread import note_unread, suspect_columns
-from lost_server.gis.models.plan import Plan, readable_fields
+from lost_server.gis.models.plan import Plan
 from lost_server.gis.models.profile import Filter, LayerModel
 from lost_server.gis.sources.gdal_files import JSON_SUFFIXES
 from lost_server.gis.sources.history import history, history_columns

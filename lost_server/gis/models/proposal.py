@@ -10,6 +10,7 @@ from lost_server.address.columns.names import meanings
 from lost_server.gis.cleaning.addresses import EMPTY_FIELD
 from lost_server.gis.cleaning.boundaries import service_by_name
 from lost_server.gis.layers import STREET_FIELDS
+from lost_server.gis.models.fields import readable_fields
 from lost_server.gis.models.inference import places, streets, wholes
 from lost_server.gis.models.inference.agencies import find_agencies
 from lost_server.gis.models.inference.columns import Column, columns_of, without_side
@@ -17,7 +18,7 @@ from lost_server.gis.models.inference.guess import Guess
 from lost_server.gis.models.inference.ranges import find_ranges
 from lost_server.gis.models.inference.unread import columns_read
 from lost_server.gis.models.own_fields import road_field
-from lost_server.gis.models.plan import UNKNOWN, Plan, readable_fields
+from lost_server.gis.models.plan import UNKNOWN, Plan
 from lost_server.gis.sources.history import history_columns
 from lost_server.gis.sources.source_layer import read_columns
 from lost_server.gis.text import Array

@@ -11,7 +11,9 @@ from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.delivery import DeliveredTable
 from lost_server.gis.load import check_some_use, read_plan
-from lost_server.gis.models.plan import ColumnLacking, Plan, combine_plans, plan_source
+from lost_server.gis.models.plan import Plan
+from lost_server.gis.models.source_checks import ColumnLacking
+from lost_server.gis.models.source_plans import combine_plans, plan_source
 from lost_server.gis.sources.discovery import chosen_layers, layers_at
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.index.arrays import ArrayWriter

@@ -25,7 +25,7 @@ def look_at(source: Source, is_strict: bool, progress: Callable[[str], None]) ->
 
 def content_at(source: Source, progress: Callable[[str], None]) -> str:
     def layers_in_use() -> set[str]:
-        from lost_server.gis.models.plan import make_plans
+        from lost_server.gis.models.source_plans import make_plans
 
         with ExitStack() as stack:
             plans = make_plans(Settings(source=[source]), stack)

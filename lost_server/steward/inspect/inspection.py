@@ -10,9 +10,11 @@ import shapely
 from lost_server.address.text import fold
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.load import load_plans
+from lost_server.gis.models.fields import readable_fields
 from lost_server.gis.models.inference.unread import columns_read
-from lost_server.gis.models.plan import Plan, make_plans, readable_fields
+from lost_server.gis.models.plan import Plan
 from lost_server.gis.models.proposal import Proposal, propose
+from lost_server.gis.models.source_plans import make_plans
 from lost_server.model.services import SOS, family, parent
 from lost_server.model.summary import LayerSummary
 from lost_server.settings.document import Settings

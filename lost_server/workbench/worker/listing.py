@@ -8,7 +8,8 @@ from typing import Any
 from lost_server.files.table_file import column_key
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.load import load_plans
-from lost_server.gis.models.plan import UNKNOWN, Plan, make_plans
+from lost_server.gis.models.plan import UNKNOWN, Plan
+from lost_server.gis.models.source_plans import make_plans
 from lost_server.model.services import service_label, service_order
 from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings

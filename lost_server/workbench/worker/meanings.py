@@ -1,8 +1,8 @@
 """The menus of the page: what a layer may be, and what each of its columns may mean."""
 
 from lost_server.gis.layers import LEGACY_STREET_FIELDS
+from lost_server.gis.models.fields import CARRIED, readable_fields
 from lost_server.gis.models.own_fields import ZONE_SERVICES, own_keys, road_field
-from lost_server.gis.models.plan import CARRIED, readable_fields
 from lost_server.model.civic import ELEMENTS, Part
 
 _KINDS = {

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from lost_server.gis.models.plan import make_plans
+from lost_server.gis.models.source_plans import make_plans
 from lost_server.model.errors import InputError
 from lost_server.settings.document import Settings
 from lost_server.settings.load import load_settings, settings_files

@@ -8,7 +8,8 @@ import numpy as np
 
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.load import load_plans
-from lost_server.gis.models.plan import NO_PROFILE, Plan, make_plans
+from lost_server.gis.models.plan import NO_PROFILE, Plan
+from lost_server.gis.models.source_plans import make_plans
 from lost_server.gis.sources.discovery import find_layers
 from lost_server.gis.sources.source_layer import SourceLayer, read_stored
 from lost_server.gis.text import Array
