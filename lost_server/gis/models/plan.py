@@ -28,7 +28,7 @@ _GEOMETRIES = {
     "coverage": ("polygon", "none"),
 }
 NO_PROFILE = "none"
-UNKNOWN = "It is in no known data model, so it needs a lost.toml: inspect --write-config makes one."
+UNKNOWN = "It is in no known data model. Run inspect with --write-config to get a lost.toml for it."
 
 
 @dataclass

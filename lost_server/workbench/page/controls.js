@@ -11,7 +11,7 @@ const REMEDIES = [
   [/give it as Post_Comm\./, "pick Postal community in its menu."],
   [/To use both, set ServiceURN\./, "To use both, choose Boundaries of agencies, and another service."],
   [/(To use it, put|If the values are in another column,|Name them under) .*\[source\.fields\].*|Fill it in, or name its column in lost\.toml\./, "Pick each column's meaning in step 2."],
-  [/To use it, run inspect with --write-config\./, "Confirm it in step 2."],
+  [/Run inspect with --write-config to get a lost\.toml for it\./, "Confirm it in step 2."],
 ];
 // These remedies are part of a sentence, so they stay.
 const PLACES = [
