@@ -213,7 +213,7 @@ class Service:
             return None if _is_costly(query, serving) else router.answer(query, time())
         if type(query.location) is not Point and is_costly(query.location, router):
             return None
-        if not (query.validate and _is_validation(query)):
+        if not _is_validation(query):
             return router.answer(query, time())
         if not serving.validates:
             return _in_role(serving, router, query)

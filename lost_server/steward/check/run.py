@@ -78,7 +78,7 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
                 *(_location(spot), shape, fault.backdrop),
                 harm=harm if addresses else "",
                 addresses=addresses,
-                out_of=address_count(data) if addresses else 0,
+                out_of=data.once(address_count) if addresses else 0,
                 rule=fault.rule,
                 is_planned=bool(when),
             )
