@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import atheris
+import pytest
 
 with atheris.instrument_imports(include=["lost_server"]):
     from lost_server.address.display import address_text
@@ -27,6 +28,7 @@ with atheris.instrument_imports(include=["lost_server"]):
     from lost_server.wire.relay import forward_request, relay_response
     from lost_server.wire.requests import read_query, write_query
     from lost_server.wire.responses import read_answer, write_answer
+    from lost_server.wire.templates import read_by_template
 
 ADDRESS = CivicAddress({"country": "US", "RD": "Main", "HNO": "12", "STP": "Rue", "{urn:x}y": "z"})
 LOCATIONS = (
@@ -53,7 +55,10 @@ def request(data: bytes) -> None:
     except LostError as error:
         failure = Failure(error.name, error.message, "a.example", error.unsupported_profiles)
         read_answer(write_answer(failure))
+        with pytest.raises(LostError):
+            read_by_template(data)
         return
+    assert repr(read_by_template(data)) == repr(query)
     again = read_query(write_query(query))
     assert type(again) is type(query)
     if isinstance(query, FindService) and isinstance(again, FindService):

@@ -64,7 +64,9 @@ def one_worker(data: Path | None, *options: str) -> Iterator[Server]:
 
 
 def write_requests(path: Path, queries: Sequence[FindService]) -> Path:
-    path.write_bytes(b"".join(write_query(query) + b"\n" for query in queries))
+    """Each has a location id of its own, as Kamailio's do."""
+    own = (query._replace(location_id=f"{at:016x}") for at, query in enumerate(queries))
+    path.write_bytes(b"".join(write_query(query) + b"\n" for query in own))
     return path
 
 

@@ -39,6 +39,7 @@ from lost_server.wire.call_ids import find_call_ids
 from lost_server.wire.relay import MAX_ROUTING_BYTES
 from lost_server.wire.requests import read_query
 from lost_server.wire.responses import write_answer
+from lost_server.wire.templates import read_by_template
 
 # Beyond the wait for upstream servers, no request holds a snapshot this long.
 _RETIREMENT_SECONDS = 15
@@ -132,7 +133,7 @@ class Service:
         for request in requests:
             if len(request.body) <= LARGE_BODY_BYTES:
                 try:
-                    request.query = read_query(request.body)
+                    request.query = read_by_template(request.body)
                 except Exception as error:
                     request.answer = self._failure(error, serving)
         for request in requests:
