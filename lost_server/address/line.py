@@ -32,6 +32,7 @@ _MOST_EXTRA_COST = 6.0
 _ZIP = re.compile(r"[ ,](\d{5}(?:[- ]?\d{4})?|[A-Z]\d[A-Z] ?\d[A-Z]\d)-?$", re.I)
 _ZIP_LESS_ZERO = re.compile(r"[ ,](?:MA|RI|NH|ME|VT|NJ|PR|(?<=, )CT),? (\d{4})$", re.I)
 _ZIP_BEFORE_STATE = re.compile(r"[ ,](\d{5}(?:-\d{4})?),? ([A-Z. ]+)$", re.I)
+_AFTER_ZIP = re.compile(r"\b([A-Z]+),? \d{5}(?:-\d{4})?, ?([^()]+)$", re.I)
 _ASIDE = re.compile(r" ?\(([^()]*[^\W_][^()]*)\)")
 _MILEPOST = re.compile(
     rf"(?:\bat |@ ?)?\b((?:{MILEPOST_WORDS}) ?#?\d+(?:\.\d+)?)(?=[ ,]|$)(?: (?:on|of)\b)?", re.I
@@ -115,6 +116,9 @@ def _key(words: _Words) -> str:
 def _start(line: str) -> _Reading:
     """Take what is beyond doubt: the country, the postal code, a milepost and an aside."""
     values = {}
+    match = _AFTER_ZIP.search(line)
+    if match and _key((match[1],)) in STATES and is_note(match[2]):  # WI 54998, side entrance
+        line = f"{line[: match.start(2)]}({match[2]})"
     if (asides := _ASIDE.findall(line)) and _key((rest := _ASIDE.sub("", line),)):
         values["LOC"], line = ", ".join(asides), rest.strip(" ,")
     if match := re.search(r"[ ,](u\.?s\.?a?|united states(?: of america)?|canada)$", line, re.I):
@@ -151,6 +155,11 @@ def _notes(reading: _Reading) -> Iterator[_Reading]:
         rest = tuple(part for part in reading.rest if part not in notes)
         yield reading.then(0, rest, LOC=", ".join(map(" ".join, notes)))
     yield reading.then(2 if notes else 0, reading.rest)
+
+
+def is_note(text: str) -> bool:
+    """Whether the text only tells the way, such as "side entrance"."""
+    return _is_note(tuple(text.split()))
 
 
 def _is_note(words: _Words) -> bool:

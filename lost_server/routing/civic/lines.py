@@ -4,14 +4,14 @@ import math
 import re
 from typing import NamedTuple
 
-from lost_server.address.line import costed_readings, in_elements, nena_form
+from lost_server.address.line import costed_readings, in_elements, is_note, nena_form
 from lost_server.address.street import direction, is_street_type, street_words
 from lost_server.address.vocabulary import COMMON_TYPES
 from lost_server.index.places import PLACE_ELEMENTS
 from lost_server.model.civic import ELEMENT, NO_NUMBER, CivicAddress, Part
 from lost_server.routing.civic.houses import DETAILS, agreeing
 from lost_server.routing.civic.matching import ONE_PLACE, RANK
-from lost_server.routing.civic.readings import Kind, Reading, Resolution, shared
+from lost_server.routing.civic.readings import CROSSING, PLACE, RECORD, Reading, Resolution, shared
 from lost_server.routing.civic.resolver import Resolver
 from lost_server.routing.civic.validating import Validator, Verdict, written
 from lost_server.routing.civic.weights import ASSUMED, FORGIVEN, Fault, gravity_of, weight_of
@@ -101,9 +101,11 @@ def judge_line(validator: Validator, line: Line, time: float) -> Verdict:
 
 
 def _has_unused_words(resolver: Resolver, values: dict[str, str], time: float) -> bool:
-    """A remark, or something before the town that is no place of the data."""
-    return "LOC" in values or (
-        "A4" in values and not resolver.places.evidence({"A4": values["A4"]}, time).is_located
+    """A remark, even in the town's place, or something before the town that is no place at all."""
+    doubtful = ("A4", "A3") if is_note(values.get("A3", "")) else ("A4",)
+    return "LOC" in values or any(
+        name in values and not resolver.places.evidence({name: values[name]}, time).is_located
+        for name in doubtful
     )
 
 
@@ -128,7 +130,7 @@ def _odds_of_town(resolver: Resolver, values: dict[str, str], text: str, time: f
 def _leading(resolution: Resolution) -> list[Reading]:
     """The lead and its equals, so that a misspelt Main Street is not said to be in one town."""
     lead = resolution.lead
-    if lead is None or lead.kind is Kind.CROSSING:
+    if lead is None or lead.kind is CROSSING:
         return []
     return [r for r in resolution.readings if (r.weight, r.faults) == (lead.weight, lead.faults)]
 
@@ -138,7 +140,7 @@ def _best_fits(readings: list[Reading]) -> list[Reading]:
     fits = [
         (weight_of(tuple(fault for fault in each.faults if fault not in _RANGES)), each)
         for each in readings
-        if each.kind is Kind.RECORD and gravity_of(each.faults) == FORGIVEN
+        if each.kind is RECORD and gravity_of(each.faults) == FORGIVEN
     ]
     best = max((weight for weight, _ in fits), default=0)
     return [each for weight, each in fits if weight >= best * _AS_GOOD]
@@ -148,7 +150,7 @@ def _as_stored(typed: dict[str, str], resolution: Resolution, reading: Reading) 
     """The typed elements, with those that this reading bears out written as the data has them."""
     values = dict(typed)
     wrong = {fault.about for fault in reading.faults if fault.gravity > FORGIVEN}
-    if reading.kind is Kind.PLACE:
+    if reading.kind is PLACE:
         stored = shared(
             [
                 each.records.places.values(each.place)
@@ -171,7 +173,7 @@ def _as_stored(typed: dict[str, str], resolution: Resolution, reading: Reading) 
     if "RD" not in wrong:
         values = {n: v for n, v in values.items() if ELEMENT[n].part is not Part.STREET}
         values |= {n: v for n, v in stored.items() if ELEMENT[n].part is Part.STREET}
-    if reading.kind is Kind.RECORD:
+    if reading.kind is RECORD:
         values = _with_details(
             values, reading, "HNO" not in wrong and not ("RD" in wrong and "HNO" not in values)
         )

@@ -156,7 +156,12 @@ def test_a_crossing_routes_and_is_no_address(cambridge):
 
 @pytest.mark.parametrize(
     ("line", "number", "named"),
-    [("77 Massachusetts Ave, side entrance", 77, "side entrance"), ("795 mass ave", 795, "mass")],
+    [
+        ("77 Massachusetts Ave, side entrance", 77, "side entrance"),
+        ("77 Massachusetts Ave, Cambridge, side entrance", 77, "side entrance"),
+        ("77 Massachusetts Ave, Cambridge, MA 02139, rear door", 77, "rear door"),
+        ("795 mass ave", 795, "mass"),
+    ],
 )
 def test_words_that_fit_nothing_are_named_and_hide_nothing(cambridge, line, number, named):
     true = f"{number} Massachusetts Avenue, Cambridge, MA"
