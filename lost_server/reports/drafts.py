@@ -1,6 +1,5 @@
 """The members of a report that a person files, from the files that they name."""
 
-import time
 from pathlib import Path
 
 from lost_server.files.text_file import read_text
@@ -37,7 +36,8 @@ def about_data(problem: str, layers: list[str], location: Location | None) -> Me
         members["layerIds"] = ",".join(layers)
     if location is not None:
         note = "The place of the discrepancy."
-        members["location"] = write_presence(location, Subject(), note, time.time())
+        # With no time of its own, so that the same report is known when it is filed again.
+        members["location"] = write_presence(location, Subject(), note, None)
     return members
 
 

@@ -55,12 +55,12 @@ def read_presence(body: bytes, civic: bool) -> tuple[Location, Subject]:
     return location, subject
 
 
-def write_presence(location: Location, subject: Subject, note: str, time: float) -> str:
+def write_presence(location: Location, subject: Subject, note: str, time: float | None) -> str:
     _, element = write_location(location)
+    timestamp = "" if time is None else f"<timestamp>{format_time(time // 1)}</timestamp>"
     return (
         f'{DECLARATION}<presence xmlns="{_PIDF}" xmlns:gp="{_GEOPRIV}"'
         f' entity="{escape(subject.entity)}"><tuple id="location"><status><gp:geopriv>'
         f"<gp:location-info>{element}</gp:location-info>{subject.usage_rules}</gp:geopriv></status>"
-        f'<note xml:lang="en">{escape(note)}</note>'
-        f"<timestamp>{format_time(time // 1)}</timestamp></tuple></presence>"
+        f'<note xml:lang="en">{escape(note)}</note>{timestamp}</tuple></presence>'
     )

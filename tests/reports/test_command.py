@@ -1,6 +1,7 @@
 """lost-server reports, in this process."""
 
 import json
+import time
 
 import pytest
 from typer.testing import CliRunner
@@ -48,6 +49,17 @@ def test_a_report_about_an_answer_is_sent_once(tmp_path):
     assert members["discrepancyReportSubmitTimeStamp"].endswith("+00:00")
     names = ("query", "request", "response", "problem", "problemSeverity")
     assert [*map(members.get, names)] == ["findService", asked, answer, "RouteIncorrect", "Minor"]
+
+
+def test_a_report_about_a_place_is_sent_once_whatever_the_time(monkeypatch):
+    with stand_in(lambda content: (201, b"{}")) as peer:
+        arguments = ("send", peer.url, "--problem", "gap", "--layer", "Psap", "--point", "44,-90")
+        assert reports(*arguments).exit_code == 0
+        later = time.time() + 60
+        monkeypatch.setattr(time, "time", lambda: later)
+        with pytest.raises(InputError, match="was filed as"):
+            reports(*arguments)
+    assert len(peer.requests) == 1
 
 
 @pytest.mark.parametrize(("status", "state"), [(470, "(not sent)"), (503, "(not sent yet)")])
