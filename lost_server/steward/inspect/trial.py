@@ -61,11 +61,13 @@ def try_proposal(plan: Plan, proposal: Proposal, progress: Callable[[str], None]
             source = source.model_copy(update={"profile": NO_PROFILE})
         if not proposal.kind:
             return Trial(source, proposal.remarks)
-        tried = source
-        if not (source.crs or layer.crs or "lat" in proposal.fields.get("Latitude", "").lower()):
+        own = plan_layer(source, layer)
+        latitude = "".join(own.table.fields.get("Latitude", ()))
+        if not (source.crs or layer.crs or "lat" in latitude.lower()):
             remarks.append("It will not load until crs gives its coordinate system.")
-            tried = source.model_copy(update={"crs": _ANY_PROJECTION})
-        own = plan_layer(tried, layer)
+            own = dataclasses.replace(
+                own, source=source.model_copy(update={"crs": _ANY_PROJECTION})
+            )
         layers = load_plans([own], Agencies(None), progress).layers
     except InputError as error:
         return Trial(source, [f"It does not load as proposed: {error}", *proposal.remarks])

@@ -112,3 +112,13 @@ def test_a_starter_that_names_no_data_says_so(tmp_path):
     (tmp_path / "data/points.7z").write_bytes(b"7z")
     done = run("inspect", tmp_path / "data", "--write-config", tmp_path / "lost.toml")
     assert "It names no data" in done.stderr
+
+
+def test_a_known_layer_in_degrees_with_an_unread_column_needs_no_crs(tmp_path):
+    rows = [f"{n},Main,Street,{-90 - n / 1e4},44.0,{'NS'[n % 2]},US,WI,Alder" for n in range(1, 41)]
+    header = "Add_Number,St_Name,St_PosTyp,Longitude,Latitude,PREDIR,Country,A1,A3"
+    (data := tmp_path / "SiteStructureAddressPoint.csv").write_text("\n".join([header, *rows]))
+    text = " ".join(run("inspect", data).stdout.split())
+    assert "PREDIR" in text
+    assert "40 of 40 loaded" in text
+    assert "will not load" not in text
