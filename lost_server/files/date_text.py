@@ -122,7 +122,10 @@ class DateReader:
                 f"Dates such as {match[0]} were read with the {order} first, as {_spelled(day)}.",
             )
         elif shown is not None and shown != dots:
-            self._notes[f"shown {order}"] = f"Its dates put the {order} first, and were read so."
+            self._notes.setdefault(
+                f"shown {order}",
+                f"Dates such as {match[0]} put the {order} first, and were read so.",
+            )
         return day
 
 

@@ -166,7 +166,9 @@ class _Collector:
             list(zip([*map(str, _BUCKETS), "+Inf"], running, strict=True)),
             totals[_SECONDS],
         )
-        yield CounterMetricFamily("lost_fallbacks", "Default mappings given.", totals[_FALLBACKS])
+        yield CounterMetricFamily(
+            "lost_fallbacks", "Answers with a defaultMappingReturned warning.", totals[_FALLBACKS]
+        )
         sent = {name: cell for name, cell in _WARNINGS.items() if totals[cell]}
         for name, about, label, cells in (
             ("lost_warnings", "Warnings sent with mappings.", "warning", sent),

@@ -45,6 +45,7 @@ _TYPES: dict[str, ColumnType] = {
 _AGAIN = "The file may be cut off or damaged. Copy or export it again."
 # GDAL only warns of these, and goes on with less than the file holds.
 _LOSSES = re.compile(r"malformed|fread|corrupt|truncat|Error occurred in|Cannot read", re.I)
+_FOLDER = re.compile(r"(?<=')(?:[A-Za-z]:)?[/\\][^']*[/\\]")
 _HARMLESS = re.compile(r"Measured \(M\)|Several features with id|organizePolygons|winding order")
 
 # Or GDAL writes an .aux.xml file beside a GeoPackage that it only reads.
@@ -206,6 +207,7 @@ def _guarded(title: str, notes: list[str]) -> Iterator[None]:
             yield
         except (DataSourceError, DataLayerError, pa.ArrowException, OSError, UnicodeError) as error:
             cause = str(error).partition("; It might help")[0].strip().rstrip(".")
+            cause = _FOLDER.sub("", cause)  # the message may reach /health and SIP subscribers
             raise InputError(f"{title} cannot be read ({cause}). {_AGAIN}") from None
     said = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
     for message in dict.fromkeys(said):

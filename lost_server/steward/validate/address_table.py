@@ -95,7 +95,7 @@ def read_address_table(
             questions.append(Question(joined(values) if in_parts else ""))
     manner = "exactly as written, as an LVF would" if exact else "forgiving abbreviations"
     read = ", ".join(table.header[at] for at in sorted({*used.values(), *taken}))
-    note = f"Validating {read}, {manner}."
+    note = f"Validating the column{'s' * (', ' in read)} {read}, {manner}."
     return AddressTable(table, questions, [*table.notes(), note, *unread], conflicts)
 
 

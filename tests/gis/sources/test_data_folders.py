@@ -16,6 +16,7 @@ from lost_server.settings.inputs import find_inputs
 from lost_server.settings.load import load_settings
 from tests.gis import town
 from tests.support import gis_files as files
+from tests.support.routers import open_router
 
 REMEDIES = {
     "county.geodatabase": "mobile geodatabase cannot be read. In ArcGIS Pro, export",
@@ -114,3 +115,10 @@ def test_the_zips_within_a_zip_count_towards_its_limits(tmp_path, monkeypatch):
     (tmp_path / "all.zip").write_bytes(zipped({"a.zip": inner, "b.zip": inner}))
     with pytest.raises(InputError, match=r"all\.zip/b\.zip .* over 10 files"):
         files.loaded(tmp_path)
+
+
+def test_a_damaged_file_is_named_without_its_folder(tmp_path):
+    (tmp_path / "FirePolygon.geojson").write_text("junk")
+    with pytest.raises(InputError, match=r"FirePolygon\.geojson cannot be read") as refusal:
+        open_router(tmp_path)
+    assert tmp_path.name not in str(refusal.value).partition("cannot be read")[2]
