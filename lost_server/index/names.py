@@ -1,5 +1,6 @@
 """Streets by the key of every name that they go by (lost_server.address.street_names)."""
 
+import struct
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from lost_server.index.arrays import ArrayReader
 # A street, the words before and after its name proper, whether that is an alias, and the least and
 # greatest number that it holds for.
 Entry = tuple[int, Words, Words, int, int, int]
+_STORED_ENTRY = struct.Struct("6i")  # side by side: one trip to memory
 
 
 class StreetNames:
@@ -21,7 +23,7 @@ class StreetNames:
         self._name = name
         self._starts = arrays.scalars(f"{name}.starts")
         self._place = arrays.scalars(f"{name}.place")
-        self._entries = arrays.scalars(f"{name}.entries")  # side by side: one trip to memory
+        self._entries = arrays.scalars(f"{name}.entries")
         self._affixes: list[Words] = [tuple(a.split()) for a in arrays.lines(f"{name}.affixes")]
         self._keys_in = arrays.runs(f"{name}.place.keys")
 
@@ -30,9 +32,10 @@ class StreetNames:
         number = self.numbers.get(key)
         if number is None:
             return []
-        affixes, found = self._affixes, []
+        affixes, read, size = self._affixes, _STORED_ENTRY.unpack_from, _STORED_ENTRY.size
+        found = []
         for row in rows_in(self._place, self._starts[number], self._starts[number + 1], places):
-            street, before, after, alias, low, high = self._entries[row * 6 : row * 6 + 6]
+            street, before, after, alias, low, high = read(self._entries, row * size)
             found.append((street, affixes[before], affixes[after], alias, low, high))
         return found
 

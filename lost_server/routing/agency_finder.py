@@ -9,7 +9,7 @@ from lost_server.model.civic import CivicAddress
 from lost_server.model.queries import Location
 from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.civic.gazetteer import Gazetteer
-from lost_server.routing.civic.readings import Kind, Resolution
+from lost_server.routing.civic.readings import RECORD, Resolution
 from lost_server.routing.civic.validating import Verdict
 from lost_server.routing.civic.weights import CONTRADICTED, gravity_of
 from lost_server.routing.geodetic.timeline import Timeline
@@ -141,5 +141,5 @@ class AgencyFinder:
         if not area or area.server.lower() == name.lower():
             return None
         # A state's name alone does not take away an address that we hold.
-        is_ours = resolution and lead and (lead.kind is Kind.RECORD or resolution.place.is_located)
+        is_ours = resolution and lead and (lead.kind is RECORD or resolution.place.is_located)
         return None if is_ours and not area.values.keys() & {"A2", "A3"} else area.server

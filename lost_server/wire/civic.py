@@ -1,6 +1,7 @@
 """The civicAddress element (RFC 5139, RFC 6848), and civic element names as QNames."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from lost_server.model.civic import ELEMENT, ELEMENTS, NAMESPACES, CivicAddress, Part
 from lost_server.model.limits import MAX_CIVIC_CHARACTERS
@@ -63,12 +64,22 @@ def _repeated(name: str, first: str, second: str) -> str:
 
 def write_address(address: CivicAddress) -> str:
     """One element, in the schema's order, that declares its own namespaces."""
-    names = sorted(address.values, key=lambda n: ELEMENT[n].schema_rank if n in ELEMENT else 100)
-    declarations, qnames = qualify(names)
-    children = "".join(
-        [f"<{qnames[name]}>{escape(address.values[name])}</{qnames[name]}>" for name in names]
-    )
-    return f"<ca:civicAddress{declarations}>{children}</ca:civicAddress>"
+    values = address.values
+    # Clients can make up elements, and those are not kept.
+    layout = _remembered_layout if values.keys() <= ELEMENT.keys() else _layout
+    start, tags = layout(*values)
+    children = "".join([f"<{tag}>{escape(values[name])}</{tag}>" for name, tag in tags])
+    return f"{start}{children}</ca:civicAddress>"
+
+
+def _layout(*names: str) -> tuple[str, list[tuple[str, str]]]:
+    """The start tag of an address with these elements, and in order the QName of each."""
+    ordered = sorted(names, key=lambda n: ELEMENT[n].schema_rank if n in ELEMENT else 100)
+    declarations, qnames = qualify(ordered)
+    return f"<ca:civicAddress{declarations}>", list(qnames.items())
+
+
+_remembered_layout = lru_cache(256)(_layout)
 
 
 def qualify(names: Iterable[str]) -> tuple[str, dict[str, str]]:

@@ -27,7 +27,7 @@ class Kind(Enum):
     PLACE = auto()  # an unknown street in a known place
 
 
-RECORD, STREET, CROSSING, PLACE = Kind
+RECORD, STREET, CROSSING, PLACE = Kind  # an Enum is slow to give its members
 
 
 @dataclass(slots=True)
@@ -84,8 +84,8 @@ class Resolution:
         places = " or ".join(element_text(name, values) for name in failed)
         sentences = [f"The data has no address in {places}."] * bool(failed)
         is_sought = self.place.is_located or not failed
-        if is_sought and not any(each.kind is Kind.RECORD for each in self.readings):
-            is_known = any(each.kind is Kind.STREET for each in self.readings)
+        if is_sought and not any(each.kind is RECORD for each in self.readings):
+            is_known = any(each.kind is STREET for each in self.readings)
             names = ("HNO",) if is_known else ("RD", "A6", "LMK", "SITE")
             missing = [element_text(name, values) for name in names if values.get(name)]
             sentences += [f"Nothing in it fits the {each}." for each in missing[:1]]
@@ -97,7 +97,7 @@ class Resolution:
         """The reading as an address, or in a few words."""
         if reading.kind is RECORD:
             return _text(building(reading.candidates))
-        if reading.kind is Kind.PLACE:
+        if reading.kind is PLACE:
             own = [each.records.places.values(each.place) for each, _, _ in self.place.likely]
             towns = list(dict.fromkeys(map(_text, own)))
             where = "; ".join(towns) if len(towns) <= 3 else _text(shared(own))
@@ -114,7 +114,7 @@ class Resolution:
         """What was given and has no fault, in words."""
         given = {_topic(name) for name, value in self.values.items() if value}
         given -= {_topic(fault.about) for fault in reading.faults}
-        if reading.kind is not Kind.RECORD:
+        if reading.kind is not RECORD:
             given -= {"HNO", "UNIT"}
         return [word for topic, word in _TOPICS.items() if topic in given]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from lost_server.index.sides import RoadSides
 from lost_server.model.civic import CivicAddress
-from lost_server.routing.civic.readings import Kind, Reading, Resolution, Street
+from lost_server.routing.civic.readings import RECORD, STREET, Reading, Resolution, Street
 from lost_server.routing.civic.search import sought_in
 from lost_server.routing.civic.validating import Candidate, Validator, Verdict
 
@@ -45,32 +45,27 @@ def suggestions(
 def _ranked(
     verdict: Verdict, resolution: Resolution, time: float
 ) -> Iterator[tuple[float, Candidate]]:
-    readings = [each for each in resolution.readings if each.kind in (Kind.RECORD, Kind.STREET)]
+    readings = [each for each in resolution.readings if each.kind in (RECORD, STREET)]
     readings.sort(key=_weight, reverse=True)
     number = next((n.number for _, n in sought_in(resolution.values) if n), 0)
     match = verdict.match
     for reading in readings:
         weight = _weight(reading)
-        if reading.kind is Kind.RECORD:
+        if reading.kind is RECORD:
             yield from ((weight, each) for each in reading.candidates)
             if match.rows and not match.ambiguous and match.failed != "HNO":  # its other units
                 yield from ((weight, each) for each in verdict.candidates())
         # A side that is marked as not valid offers its neighbours too.
         is_barred = (
-            reading.kind is Kind.RECORD
-            and match.rows
-            and match.failed == "HNO"
-            and not match.ambiguous
+            reading.kind is RECORD and match.rows and match.failed == "HNO" and not match.ambiguous
         )
-        if (reading.kind is Kind.STREET or is_barred) and (
-            number or not resolution.values.get("MP")
-        ):
+        if (reading.kind is STREET or is_barred) and (number or not resolution.values.get("MP")):
             twins = [each.streets[0] for each in readings if _is_same_street(each, reading)]
             yield from ((weight, each) for each in _nearest_numbers(twins, number, time))
 
 
 def _weight(reading: Reading) -> float:
-    return reading.weight * (_ANOTHER_NUMBER if reading.kind is Kind.STREET else 1)
+    return reading.weight * (_ANOTHER_NUMBER if reading.kind is STREET else 1)
 
 
 def _is_same_street(one: Reading, other: Reading) -> bool:

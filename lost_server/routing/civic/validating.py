@@ -112,7 +112,9 @@ class Validator:
         if not points.failed:
             return _beside_ranges(verdict, self._roads.narrow(values, plan, time))
         roads = self._roads.match(values, plan, time)
-        return replace(verdict, match=roads) if _roads_decide(points, roads) else verdict
+        if _roads_decide(points, roads):
+            verdict.match = roads
+        return verdict
 
     def _is_borne_out(self, match: Match, values: dict[str, str], minimum: bool) -> bool:
         """Whether the county, the town and any ZIP code were checked, and not merely let pass."""
@@ -195,8 +197,7 @@ def _beside_ranges(verdict: Verdict, roads: Match) -> Verdict:
     }
     plainer = [side.row for side in sides if is_plainer(side, point, roads.streets)]
     if len(plainer) == 1 and borne_out <= {Part.POSTAL}:
-        roads.rows = plainer
-        return replace(verdict, match=roads)
+        roads.rows, verdict.match = plainer, roads
     return verdict
 
 
