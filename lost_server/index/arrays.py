@@ -1,7 +1,7 @@
 """A file of named arrays, written once and then memory-mapped by every process that reads it.
 
 The arrays come first. Then comes their table of contents as JSON, its length, and a mark. Kept
-deliveries are such files too, so this layout must stay readable: see docs/deliveries.md.
+deliveries are such files too, so this layout must stay readable: see docs/stored-formats.md.
 """
 
 import hashlib

@@ -11,7 +11,7 @@ FORMAT = 1
 APPLICATION_ID = 0x4C6F4452  # "LoDR"
 
 _LOCK_SECONDS = 5.0
-# docs/reports-service.md describes each column. The long ones are last, where a search skips them.
+# docs/stored-formats.md describes each column. The long ones are last, where a search skips them.
 _SCHEMA = (
     """CREATE TABLE reports (
         number INTEGER PRIMARY KEY AUTOINCREMENT,

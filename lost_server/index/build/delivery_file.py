@@ -1,6 +1,6 @@
 """One source's records as a file: cleaned, but not yet reconciled with those of any other.
 
-The server may keep these through an upgrade, so this is a stored format: see docs/deliveries.md.
+The server may keep these through an upgrade, so this is in docs/stored-formats.md.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """The folder `server.reload.keep`: each source's last good delivery, which outlasts a restart.
 
-It is a stored format: see docs/deliveries.md. Holds are not stored. They follow from judging what
-is on disk against what is kept.
+It is a stored format: see docs/stored-formats.md. Holds are not stored. They follow from judging
+what is on disk against what is kept.
 """
 
 import json
