@@ -85,5 +85,5 @@ def test_links_lead_somewhere(page):
 def test_the_table_of_weights_is_the_one_in_use():
     page = (ROOT / "docs/protocol.md").read_text("utf-8")
     rows = re.findall(r"^\| [^|]+ \| ([^|]+) \| (0\.\d+) \| (\w+) \|$", page, re.M)
-    shown = [(text.lower(), float(weight), gravity) for text, weight, gravity in rows]
-    assert shown == [(f.text.lower(), f.weight, f.gravity.name.lower()) for f in Fault]
+    shown = [(text.lower(), float(weight), severity) for text, weight, severity in rows]
+    assert shown == [(f.text.lower(), f.weight, f.severity.name.lower()) for f in Fault]

@@ -42,12 +42,12 @@ class MsagAddress(NamedTuple):
         return ", ".join(filter(None, parts)).upper()
 
 
-class Reading(NamedTuple):
+class MsagReading(NamedTuple):
     address: MsagAddress
     needs_point: bool  # its suffix is a word that could as well begin the street
 
 
-def read_msag(text: str) -> list[Reading]:
+def read_msag(text: str) -> list[MsagReading]:
     """Each way to divide the text between number and street, likeliest first. Raises InputError."""
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"The MSAG address is longer than {_MOST_CHARACTERS} characters. {_FORM}")
@@ -65,11 +65,11 @@ def read_msag(text: str) -> list[Reading]:
     readings = []
     for cut in range(1, min(len(words), _MOST_NUMBER_WORDS + 1)):
         if not words[cut - 1].isalpha() and (number := split_number(" ".join(words[:cut]))):
-            readings.append(Reading(MsagAddress(*number, " ".join(words[cut:]), *place), False))
+            readings.append(MsagReading(MsagAddress(*number, " ".join(words[cut:]), *place), False))
             word, *street = words[cut:]
             if street and word.isalpha() and not number[2] and not direction(word):
                 address = MsagAddress(*number[:2], word, " ".join(street), *place)
-                readings.append(Reading(address, True))
+                readings.append(MsagReading(address, True))
     if not readings:
         raise InputError(f"The MSAG address does not begin with a number and a street. {_FORM}")
     if not rest:

@@ -11,7 +11,7 @@ from lost_server.model.shapes import Point, check_shape
 from lost_server.routing.civic.gazetteer import Gazetteer
 from lost_server.routing.civic.readings import RECORD, Resolution
 from lost_server.routing.civic.validating import Verdict
-from lost_server.routing.civic.weights import CONTRADICTED, gravity_of
+from lost_server.routing.civic.weights import CONTRADICTED, severity_of
 from lost_server.routing.geodetic.timeline import Timeline
 from lost_server.routing.referral import CivicCoverage, child_for_shape
 from lost_server.routing.service_lookup import Hit, ServiceLookup, Trace
@@ -130,7 +130,12 @@ class AgencyFinder:
         resolution = where.resolution
         lead = resolution and resolution.lead
         # A record that the address contradicts is no reason to keep the call from another server.
-        if resolution and lead and not resolution.valid and gravity_of(lead.faults) == CONTRADICTED:
+        if (
+            resolution
+            and lead
+            and not resolution.valid
+            and severity_of(lead.faults) == CONTRADICTED
+        ):
             lead = None
         if lookup.coverage and lead and lead.spots:
             names = {child_for_shape(lookup, Point(y, x), name) for x, y, _ in lead.spots}

@@ -59,7 +59,7 @@ def _why_not(router: Router, address: CivicAddress, time: float) -> str:
         return resolution.why_outside()
     if lead.fits or resolution.valid:
         return "The address fits more than one place. Give more of it."
-    faults = "; ".join(fault.text for fault in lead.faults if fault.gravity > FORGIVEN)
+    faults = "; ".join(fault.text for fault in lead.faults if fault.severity > FORGIVEN)
     likeliest = f"The likeliest reading is {resolution.title(lead)}{': ' * bool(faults)}{faults}."
     verdict = gazetteer.validator.judge(address.values, time, minimum=False)
     return f"{reason(verdict, verdict.invalid())} {likeliest}".strip()

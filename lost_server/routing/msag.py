@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lost_server.address import msag
 from lost_server.address.display import address_text
 from lost_server.address.equality import is_loosely_same
-from lost_server.address.msag import MsagAddress, Reading
+from lost_server.address.msag import MsagAddress, MsagReading
 from lost_server.address.street_names import possible_names
 from lost_server.index.records import Records
 from lost_server.model.civic import ELEMENT, NO_NUMBER, STREET_ORDER, CivicAddress, Part
@@ -36,7 +36,7 @@ def to_msag(router: Router, address: CivicAddress, time: float) -> MsagAddress:
     return forms.pop()._replace(suffix=own if is_loosely_same("HNS", own, sent) else sent)
 
 
-def from_msag(router: Router, readings: list[Reading], time: float) -> CivicAddress:
+def from_msag(router: Router, readings: list[MsagReading], time: float) -> CivicAddress:
     """Raises LostError."""
     need_addresses(router)
     layers = router.gazetteer.layers

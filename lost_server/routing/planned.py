@@ -59,7 +59,7 @@ def kept_since(now: float) -> float:
     return datetime(year, month, 1, tzinfo=UTC).timestamp()
 
 
-class Plan:
+class ChangePlan:
     """The change sets of one index from some time on, in the order in which they take effect."""
 
     def __init__(

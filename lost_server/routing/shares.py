@@ -24,7 +24,7 @@ from lost_server.routing.civic.weights import (
     SURE_OF_GUESS,
     SURE_OF_RECORD,
     Fault,
-    gravity_of,
+    severity_of,
 )
 from lost_server.routing.service_lookup import Hit, ServiceLookup, Step, Trace
 
@@ -110,7 +110,7 @@ class Shares:
         tally: _Tally,
         time: float,
     ) -> bool:
-        share, gravity = tally.share(best), gravity_of(reading.faults)
+        share, severity = tally.share(best), severity_of(reading.faults)
         is_new = reading.kind is STREET or _NEW_IN_RANGE in reading.faults
         if (
             is_new
@@ -121,9 +121,9 @@ class Shares:
             return False
         if resolution.valid or reading.fits:
             return share >= SURE_OF_RECORD
-        if gravity == CONTRADICTED or share < SURE_OF_GUESS:
+        if severity == CONTRADICTED or share < SURE_OF_GUESS:
             return False
-        if gravity < ASSUMED:
+        if severity < ASSUMED:
             return True
         # The guess is harmless if an unknown street in that place would go to the same agency.
         place = resolution.place
@@ -198,7 +198,7 @@ def _heaviest_for(agency: Answerer, weighed: list[tuple[Reading, Parts]]) -> tup
 
 def _doubt(resolution: Resolution, reading: Reading, best: Answerer, tally: _Tally) -> str:
     """What was assumed, and who else it could be."""
-    grave = [f.text for f in reading.faults if f.gravity >= ASSUMED and not resolution.valid]
+    grave = [f.text for f in reading.faults if f.severity >= ASSUMED and not resolution.valid]
     assumed = f"Assumed {resolution.title(reading)}{': ' * bool(grave)}{'; '.join(grave)}."
     if unknown := () if resolution.valid else resolution.place.unknown:
         assumed += (

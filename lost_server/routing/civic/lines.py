@@ -14,7 +14,7 @@ from lost_server.routing.civic.matching import ONE_PLACE, RANK
 from lost_server.routing.civic.readings import CROSSING, PLACE, RECORD, Reading, Resolution, shared
 from lost_server.routing.civic.resolver import Resolver
 from lost_server.routing.civic.validating import Validator, Verdict, written
-from lost_server.routing.civic.weights import ASSUMED, FORGIVEN, Fault, gravity_of, weight_of
+from lost_server.routing.civic.weights import ASSUMED, FORGIVEN, Fault, severity_of, weight_of
 
 _RANGES = (Fault.RANGE, Fault.RANGE_BESIDE_POINTS)
 _UNUSED_WORDS = 0.003
@@ -87,8 +87,8 @@ def judge_line(validator: Validator, line: Line, time: float) -> Verdict:
         return verdict
     # LoST leaves unchecked what a record lacks. Here no word may go unmatched.
     for fault in readings[0].faults:
-        if fault.gravity >= ASSUMED or (
-            fault.gravity > FORGIVEN and fault.about in (*ONE_PLACE, "RD")
+        if fault.severity >= ASSUMED or (
+            fault.severity > FORGIVEN and fault.about in (*ONE_PLACE, "RD")
         ):
             return verdict.failing(
                 fault.about, f"It is not {resolution.title(readings[0])}: {fault.text}."
@@ -140,7 +140,7 @@ def _best_fits(readings: list[Reading]) -> list[Reading]:
     fits = [
         (weight_of(tuple(fault for fault in each.faults if fault not in _RANGES)), each)
         for each in readings
-        if each.kind is RECORD and gravity_of(each.faults) == FORGIVEN
+        if each.kind is RECORD and severity_of(each.faults) == FORGIVEN
     ]
     best = max((weight for weight, _ in fits), default=0)
     return [each for weight, each in fits if weight >= best * _AS_GOOD]
@@ -149,7 +149,7 @@ def _best_fits(readings: list[Reading]) -> list[Reading]:
 def _as_stored(typed: dict[str, str], resolution: Resolution, reading: Reading) -> dict[str, str]:
     """The typed elements, with those that this reading bears out written as the data has them."""
     values = dict(typed)
-    wrong = {fault.about for fault in reading.faults if fault.gravity > FORGIVEN}
+    wrong = {fault.about for fault in reading.faults if fault.severity > FORGIVEN}
     if reading.kind is PLACE:
         stored = shared(
             [

@@ -35,7 +35,7 @@ class Locality:
     county_has_towns: bool  # so that having none means unincorporated
 
 
-class Directory:
+class LocalityDirectory:
     """The localities that have a live record, by each of their names."""
 
     def __init__(self, layers: list[Records], eras: tuple[int, ...]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lost_server.address.equality import county_parts, is_named, loose_form, town_kind
 from lost_server.index.places import LONGEST_NAME
 from lost_server.index.records import Records
-from lost_server.routing.civic.localities import Directory, Locality
+from lost_server.routing.civic.localities import Locality, LocalityDirectory
 from lost_server.routing.civic.weights import FORGIVEN, Fault, Faults, weight_of
 
 TOWNS = ("A3", "A4", "A5", "PCN")
@@ -45,7 +45,7 @@ class PlaceWeigher:
         self._layers = layers
         self._changing = any(len(records.changes) for records in layers)
         self._eras = (0,) * len(layers)
-        self._directory = lru_cache(2)(lambda eras: Directory(layers, eras))
+        self._directory = lru_cache(2)(lambda eras: LocalityDirectory(layers, eras))
         self._as_sent: dict[tuple[object, ...], PlaceEvidence] = {}
         self._evidence = lru_cache(_MOST_REMEMBERED)(PlaceEvidence)
 
@@ -85,7 +85,7 @@ class PlaceWeigher:
         return self._evidence(directory, given)
 
 
-def _county(value: str, directory: Directory) -> tuple[str, str]:
+def _county(value: str, directory: LocalityDirectory) -> tuple[str, str]:
     name, kind = county_parts(value)
     # James City may be James City County, and the other way round.
     for each in ((name, kind), (loose_form("A2", value), ""), (name.removesuffix("city"), "")):
@@ -97,7 +97,7 @@ def _county(value: str, directory: Directory) -> tuple[str, str]:
 class PlaceEvidence:
     """What the place elements of one address come to. Addresses of one place share it."""
 
-    def __init__(self, directory: Directory, given: _Given) -> None:
+    def __init__(self, directory: LocalityDirectory, given: _Given) -> None:
         self._directory = directory
         self._given = given
         self._weighed: dict[Locality, tuple[float, Faults]] = {}
@@ -274,7 +274,7 @@ class PlaceEvidence:
         in_county = own.county[0] and given.county[0] and not county
         is_confirmed = in_county or in_town or (own.code and own.code == given.code)
         is_strange = self.unknown or any(town.key == _UNKNOWN for town in given.towns)
-        is_excused = all(fault.gravity == FORGIVEN for fault in faults)
+        is_excused = all(fault.severity == FORGIVEN for fault in faults)
         if is_strange and is_excused and directory.has_places and not is_confirmed:
             faults.append(Fault.UNCONFIRMED)
         return tuple(faults)

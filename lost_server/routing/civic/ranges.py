@@ -63,7 +63,7 @@ def _is_own(point: Reading, side: Reading, streets: list[int]) -> bool:
     house, range_ = point.candidates[0], side.candidates[0]
     # 24 Park Avenue is not the point of 24 Cottage Park Avenue, nor 12 Main that of 12 North Main.
     for fault in point.faults:
-        if fault.gravity >= ASSUMED and fault.about in ("RD", "HNO") and fault not in side.faults:
+        if fault.severity >= ASSUMED and fault.about in ("RD", "HNO") and fault not in side.faults:
             return False
     is_omitted = Fault.SUFFIX_OMITTED in point.faults or Fault.WORD_OMITTED in point.faults
     if is_rival(range_, house) or (is_omitted and is_plainer(range_, house, streets)):

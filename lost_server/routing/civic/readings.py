@@ -10,7 +10,7 @@ from lost_server.model.civic import ELEMENT, CivicAddress, Part
 from lost_server.routing.civic.place_evidence import TOWNS, PlaceEvidence
 from lost_server.routing.civic.reasons import element_text
 from lost_server.routing.civic.validating import Candidate, written
-from lost_server.routing.civic.weights import EXPLAINED, Faults, gravity_of
+from lost_server.routing.civic.weights import EXPLAINED, Faults, severity_of
 
 Spot = tuple[float, float, float]  # longitude, latitude, and its part of the reading's weight
 Street = tuple[Records, int]
@@ -44,7 +44,7 @@ class Reading:
     @property
     def fits(self) -> bool:
         """Whether it is a record, with nothing assumed or contradicted."""
-        return self.kind is RECORD and gravity_of(self.faults) <= EXPLAINED
+        return self.kind is RECORD and severity_of(self.faults) <= EXPLAINED
 
     def weighing(self, weight: float, faults: Faults) -> "Reading":
         """The same reading, with other faults."""

@@ -7,14 +7,14 @@ that no one element can veto the others. docs/protocol.md prints this table.
 from enum import Enum, IntEnum
 
 
-class Gravity(IntEnum):
+class Severity(IntEnum):
     FORGIVEN = 0  # a typed line is still valid
     EXPLAINED = 1  # it is not valid, but the route needs no warning
     ASSUMED = 2  # a warning, unless the place alone gives the same agency
     CONTRADICTED = 3  # always a warning
 
 
-FORGIVEN, EXPLAINED, ASSUMED, CONTRADICTED = Gravity
+FORGIVEN, EXPLAINED, ASSUMED, CONTRADICTED = Severity
 
 
 class Fault(Enum):
@@ -22,10 +22,10 @@ class Fault(Enum):
 
     __hash__ = object.__hash__  # an Enum's own is slow
 
-    def __init__(self, about: str, weight: float, gravity: Gravity, text: str) -> None:
+    def __init__(self, about: str, weight: float, severity: Severity, text: str) -> None:
         self.about = about
         self.weight = weight
-        self.gravity = gravity
+        self.severity = severity
         self.text = text
         self.weight_text = f"{weight:.9f}".rstrip("0")
 
@@ -113,9 +113,9 @@ def weight_of(faults: Faults) -> float:
     return weight
 
 
-def gravity_of(faults: Faults) -> Gravity:
+def severity_of(faults: Faults) -> Severity:
     gravest = FORGIVEN
     for fault in faults:
-        if fault.gravity > gravest:
-            gravest = fault.gravity
+        if fault.severity > gravest:
+            gravest = fault.severity
     return gravest

@@ -8,7 +8,7 @@ from aiohttp import web
 
 from lost_server.model.civic import ELEMENT, NAMESPACES
 from lost_server.model.times import format_time
-from lost_server.routing.planned import ID_FORM, Plan, kept_since
+from lost_server.routing.planned import ID_FORM, ChangePlan, kept_since
 from lost_server.routing.router import Router
 from lost_server.server.background import BackgroundRouter
 from lost_server.server.i3.replies import Refusal
@@ -48,7 +48,7 @@ class _ChangeSets:
     def __init__(self, router: Router) -> None:
         self._index = router.index
         self._tamu = router.settings.i3.tamu
-        self._plan: Plan | None = None
+        self._plan: ChangePlan | None = None
         self._rested = 0.0
 
     def poll(self, last_seen: str) -> str:
@@ -78,10 +78,10 @@ class _ChangeSets:
         }
         return {"ChangeSet": document} if self._tamu else document
 
-    def _current_plan(self) -> Plan:
+    def _current_plan(self) -> ChangePlan:
         since = kept_since(time.time())
         if self._plan is None or self._plan.since != since:
-            self._plan = Plan(self._index, since, self._yield_to_calls)
+            self._plan = ChangePlan(self._index, since, self._yield_to_calls)
         return self._plan
 
     def _yield_to_calls(self) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from lost_server.model.civic import NAMESPACES
 from lost_server.model.times import format_time, parse_time
-from lost_server.routing.planned import Plan, kept_since
+from lost_server.routing.planned import ChangePlan, kept_since
 from tests.server.towns import QUICK
 from tests.support.servers import request, running, wait_for
 from tests.support.towns import NOW, Town, box
@@ -23,7 +23,7 @@ def get(server, entry_point, set_id=None):
 
 
 def plan(town, now=NOW):
-    return Plan(town.router().index, kept_since(now))
+    return ChangePlan(town.router().index, kept_since(now))
 
 
 def described(plan, ids=None):
