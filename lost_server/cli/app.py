@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from lost_server.cli import commands
-from lost_server.model.errors import InputError, LostError
+from lost_server.model.errors import InputError, LostError, message_of
 
 app = typer.Typer(
     help="An ECRF and LVF for Next Generation 9-1-1: who takes this call, and is this address "
@@ -57,12 +57,8 @@ def main() -> None:
     try:
         with _delivering_output():
             app(prog_name="lost-server")
-    except (InputError, LostError) as error:
-        print(f"lost-server: {error}", file=sys.stderr)
-        sys.exit(2)
-    except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        print(f"lost-server: {where}{error.strerror or error}", file=sys.stderr)
+    except (InputError, LostError, OSError) as error:
+        print(f"lost-server: {message_of(error)}", file=sys.stderr)
         sys.exit(2)
 
 

@@ -16,7 +16,8 @@ from dns.rdtypes.IN.NAPTR import NAPTR
 
 from lost_server.client.last_known import LastKnown
 from lost_server.model.errors import LostError, Problem
-from lost_server.settings.upstream import UpstreamSettings, check_url, dns_server
+from lost_server.settings.upstream import UpstreamSettings, dns_server
+from lost_server.settings.urls import check_url
 
 ROUTING_TAG = "lost"
 VALIDATION_TAG = "lost-validation"  # RFC 8917

@@ -86,9 +86,8 @@ class Fingerprints:
 
 
 def _files(given: Input, settings: Settings) -> list[Path]:
-    profiles = {settings.source[number].profile or "" for number, _ in given.entries}
-    own = (Path(name) for name in sorted(profiles) if name.lower().endswith(".toml"))
-    return [*given.files, *filter(Path.exists, own)]
+    profiles = {settings.source[number].profile_file for number, _ in given.entries}
+    return [*given.files, *filter(Path.exists, sorted(filter(None, profiles), key=str))]
 
 
 def _stamp(file: Path) -> tuple[str, int, int, int]:

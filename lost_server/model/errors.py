@@ -34,3 +34,10 @@ class LostError(Exception):
 
 class InputError(Exception):
     """A file, setting or argument cannot be used. The message names it and the remedy."""
+
+
+def message_of(error: Exception) -> str:
+    """An expected failure in one line. That of a file names it."""
+    if isinstance(error, OSError):
+        return f"{error.filename}: " * bool(error.filename) + str(error.strerror or error)
+    return str(error)

@@ -1,6 +1,6 @@
 """The LoST requests. Times are seconds since 1970, UTC."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeGuard
 
 from lost_server.model.civic import CivicAddress
 from lost_server.model.services import SOS
@@ -74,3 +74,7 @@ def unused_words(query: Query) -> str:
     """The words of an address that only tell a responder the way, such as "side entrance"."""
     location = query.location if isinstance(query, FindService) else None
     return location.values.get("LOC", "") if isinstance(location, CivicAddress) else ""
+
+
+def is_validation(query: Query) -> TypeGuard[FindService]:
+    return type(query) is FindService and query.validate and type(query.location) is CivicAddress

@@ -42,6 +42,7 @@ class Polygon(NamedTuple):
     holes: tuple[Ring, ...] = ()
 
 
+Centred = Circle | Ellipse | ArcBand
 Shape = Point | Circle | Ellipse | ArcBand | Polygon
 
 

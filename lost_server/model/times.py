@@ -13,6 +13,11 @@ def format_time(seconds: float) -> str:
     return (_EPOCH + timedelta(seconds=seconds)).isoformat().replace("+00:00", "Z")
 
 
+def format_day(seconds: float) -> str:
+    """As `format_time`, but only the date at midnight."""
+    return format_time(seconds).removesuffix("T00:00:00Z")
+
+
 def parse_time(text: str) -> float:
     """An ISO 8601 date or time, in UTC unless it names a zone. Raises ValueError."""
     moment = datetime.fromisoformat(text.strip())

@@ -18,7 +18,7 @@ from lost_server.replay.event_log import read_log
 from lost_server.replay.keys import read_case
 from lost_server.replay.messages import HTTP_POST, INVITE, invites, read_invite, read_xml
 from lost_server.replay.tables import fixture_tables, table_keys
-from lost_server.settings.sources import matching_paths
+from lost_server.settings.sources import is_passed_over, matching_paths
 from lost_server.settings.toml_file import parse_toml
 
 _KINDS = dict.fromkeys((".csv", ".tsv", *WORKBOOK_SUFFIXES), "table") | {
@@ -167,11 +167,10 @@ def _files(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 
-    hidden = (".", "~$", "__MACOSX")  # ~$ marks the lock file of an open workbook
     for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [name for name in folders if not name.startswith(hidden)]
+        folders[:] = [name for name in folders if not is_passed_over(name)]
         for name in names:
-            if not name.startswith(hidden) and not name.upper().startswith(("README", "LICENSE")):
+            if not is_passed_over(name) and not name.upper().startswith(("README", "LICENSE")):
                 yield Path(parent, name)
 
 

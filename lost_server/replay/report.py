@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from lost_server.model.printable import printable
 from lost_server.replay.case import Level
 from lost_server.replay.expectations import Miss, summary
 from lost_server.replay.run import Result
@@ -107,7 +108,7 @@ def text(results: Sequence[Result], everything: bool = False) -> str:
     total = f"{len(results) - failed - differing:,} passed, {failed:,} failed"
     lines.append(total + (f", {differing:,} differ where they may." if differing else "."))
     # Fixtures and servers supply this text, and a terminal would obey its control codes.
-    return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) for line in lines)
+    return "\n".join(map(printable, lines))
 
 
 def _clause_table(clauses: list[dict[str, Any]]) -> list[str]:

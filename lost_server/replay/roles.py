@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import LostError
-from lost_server.model.queries import FindService
+from lost_server.model.queries import is_validation
 from lost_server.replay.case import VALIDATION_LISTS, Case, Role
 from lost_server.wire.requests import read_query
 
@@ -33,11 +32,7 @@ def _validates(case: Case) -> bool:
         query = read_query(case.question) if isinstance(case.question, bytes) else case.question
     except LostError:
         return False
-    return (
-        isinstance(query, FindService)
-        and query.validate
-        and isinstance(query.location, CivicAddress)
-    )
+    return is_validation(query)
 
 
 def _without(case: Case, names: tuple[str, ...]) -> Case | None:

@@ -10,10 +10,10 @@ from lost_server.client.http import Reply
 from lost_server.model.civic import ELEMENT, NAMESPACES
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.shapes import Polygon
+from lost_server.model.uris import SERVER_NAME
 from lost_server.wire.document import (
     LOST,
     MEDIA_TYPE,
-    SERVER_NAME,
     XML,
     Node,
     local_name,

@@ -38,8 +38,7 @@ from lost_server.reports.store import (
     open_store,
 )
 from lost_server.settings.document import Settings
-
-_ENTRY_POINT = ("DiscrepancyReports", "v1", "Reports")
+from lost_server.settings.urls import completed_path
 
 
 def resolve(
@@ -101,9 +100,7 @@ def file_report(settings: Settings, url: str, given: Members) -> Report:
 
 def _reports_url(url: str) -> str:
     address = URL(url.strip())
-    steps = address.raw_path.rstrip("/").split("/")
-    known = _ENTRY_POINT.index(steps[-1]) + 1 if steps[-1] in _ENTRY_POINT else 0
-    path = "/".join([*steps, *_ENTRY_POINT[known:]])
+    path = completed_path(address.raw_path, "DiscrepancyReports/v1/Reports")
     return str(address.with_path(path, encoded=True, keep_query=True))
 
 

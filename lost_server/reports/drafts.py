@@ -9,6 +9,7 @@ from lost_server.model.queries import Location
 from lost_server.reports.messages import GIS, LOST, PROBLEMS, Members, Refused, choice, read_object
 from lost_server.wire.document import local_name, parse, xml_from_json
 from lost_server.wire.presence import Subject, write_presence
+from lost_server.wire.requests import REQUEST_NAMES
 
 
 def from_json(file: Path) -> Members:
@@ -24,7 +25,7 @@ def about_answer(problem: str, request: Path, response: Path) -> Members:
         query = local_name(parse(xml_from_json(asked)))
     except LostError as error:
         raise InputError(f"{request}: {error.message}") from None
-    if not query.startswith(("findService", "getService", "listServices")) or "Response" in query:
+    if query not in REQUEST_NAMES:
         raise InputError(f"{request} holds {query}, which is not a LoST request.")
     members = {"reportType": LOST, "problem": problem, "query": query}
     return members | {"request": asked, "response": _read(response)}

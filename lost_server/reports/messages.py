@@ -10,7 +10,8 @@ from typing import Any
 from lost_server.model.errors import InputError
 from lost_server.model.limits import MAX_DEPTH
 from lost_server.model.times import parse_time
-from lost_server.wire.document import is_server_name, quoted
+from lost_server.model.uris import is_server_name
+from lost_server.wire.document import quoted
 
 Members = dict[str, Any]  # a JSON object
 

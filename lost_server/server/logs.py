@@ -1,4 +1,4 @@
-"""The running log on standard error. It never holds a request, and so no caller's location."""
+"""The server's log on standard error. It never holds a request, and so no caller's location."""
 
 import json
 import logging

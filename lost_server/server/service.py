@@ -6,10 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter, time
-from typing import TypeGuard
 
 from lost_server.model.answers import Answer, Failure, Found, Notice, Redirect
-from lost_server.model.civic import CivicAddress
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import (
     FindService,
@@ -17,6 +15,7 @@ from lost_server.model.queries import (
     GetServiceListBoundary,
     ListServicesByLocation,
     Query,
+    is_validation,
 )
 from lost_server.model.shapes import Point
 from lost_server.routing.router import Router
@@ -49,10 +48,6 @@ _NOT_VALIDATED = Notice(
 )
 
 
-def _is_validation(query: Query) -> TypeGuard[FindService]:
-    return type(query) is FindService and query.validate and type(query.location) is CivicAddress
-
-
 def _is_costly(query: Query, serving: OpenSnapshot) -> bool:
     if type(query) is ListServicesByLocation and query.boundary:
         return True
@@ -62,7 +57,7 @@ def _is_costly(query: Query, serving: OpenSnapshot) -> bool:
 
 
 def _in_role(serving: OpenSnapshot, router: Router, query: Query) -> Answer:
-    if serving.validates or not _is_validation(query):
+    if serving.validates or not is_validation(query):
         return router.answer(query, time())
     answer = router.answer(query._replace(validate=False), time())
     if isinstance(answer, Found):
@@ -214,7 +209,7 @@ class Service:
             return None if _is_costly(query, serving) else router.answer(query, time())
         if type(query.location) is not Point and is_costly(query.location, router):
             return None
-        if not _is_validation(query):
+        if not is_validation(query):
             return router.answer(query, time())
         if not serving.validates:
             return _in_role(serving, router, query)

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from lost_server.settings.section import Section, ServerName, SettingsPath
-from lost_server.settings.upstream import check_url
+from lost_server.settings.urls import check_url
 
 # Of NENA's registries, less Unreachable, which a subscriber concludes, and Unstaffed, for PSAPs.
 _ELEMENT_STATES = "Normal ScheduledMaintenance ServiceDisruption Overloaded GoingDown Down"

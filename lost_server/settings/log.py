@@ -6,19 +6,15 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from lost_server.settings.section import Section, ServerName, SettingsPath
-from lost_server.settings.upstream import check_url
+from lost_server.settings.urls import check_url, completed_path
 
 MAX_LOGGING_SERVICES = 8
-
-_ENTRY_POINT = ("Logging", "v1", "LogEvents")
 
 
 def _events_url(url: str) -> str:
     """Where to post, given any beginning of .../Logging/v1/LogEvents."""
     parts = urlsplit(check_url(url))
-    steps = parts.path.rstrip("/").split("/")
-    known = _ENTRY_POINT.index(steps[-1]) + 1 if steps[-1] in _ENTRY_POINT else 0
-    return parts._replace(path="/".join([*steps, *_ENTRY_POINT[known:]])).geturl()
+    return parts._replace(path=completed_path(parts.path, "Logging/v1/LogEvents")).geturl()
 
 
 def _check_services(urls: list[str]) -> list[str]:
@@ -35,7 +31,7 @@ Services = Annotated[
 
 
 class LogSettings(Section):
-    format: Literal["plain", "json"] = "plain"  # of the running log on standard error
+    format: Literal["plain", "json"] = "plain"  # of the server's log on standard error
     file: SettingsPath | None = None
     services: Services = Field(default=[], repr=False)  # may hold passwords
     signing_key: SettingsPath | None = None

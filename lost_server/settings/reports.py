@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 from yarl import URL
 
 from lost_server.settings.section import Section, ServerName
-from lost_server.settings.upstream import check_url
+from lost_server.settings.urls import check_url
 
 
 def _host_and_port(text: str) -> tuple[str, int | None]:

@@ -1,10 +1,11 @@
 """What every table of lost.toml has in common."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+from lost_server.model.uris import SERVER_NAME, is_uri
 
 
 class Section(BaseModel):
@@ -19,7 +20,7 @@ def beside_settings(path: Path, info: ValidationInfo) -> Path:
 
 
 def check_server_name(name: str) -> str:
-    if not re.fullmatch(r"([a-zA-Z0-9-]+\.)+[a-zA-Z0-9]+", name):
+    if not SERVER_NAME.fullmatch(name):
         raise ValueError(
             f"{name!r} is not a LoST server name. Use a DNS name with at least one dot and no "
             "scheme or port, such as ecrf.example.org"
@@ -28,7 +29,7 @@ def check_server_name(name: str) -> str:
 
 
 def _check_uri(uri: str) -> str:
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9+.-]*:[^\s<>\"]+", uri.strip()):
+    if not is_uri(uri.strip()):
         raise ValueError(f"{uri!r} is not a URI, such as sip:sos@example.org or urn:service:sos")
     return uri.strip()
 

@@ -1,9 +1,10 @@
 """The URL of an ArcGIS service or layer, as people paste it."""
 
-import ipaddress
 import re
 from typing import NamedTuple
 from urllib.parse import parse_qsl, quote, urlsplit
+
+from lost_server.settings.urls import is_loopback
 
 HOW_TO_GIVE_A_TOKEN = (
     "Put the token in an environment variable, and name that beside url in lost.toml, "
@@ -56,11 +57,4 @@ def parse_service_url(url: str) -> ServiceUrl:
             "it. To use only some records, publish a view of them"
         )
     service = f"{parts.scheme}://{parts.netloc}{quote(path[1], safe='/%()')}"
-    return ServiceUrl(service, int(path[2]) if path[2] else None, _is_loopback(host))
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+    return ServiceUrl(service, int(path[2]) if path[2] else None, is_loopback(host))

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
@@ -11,15 +9,12 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lost_server.settings.section import Section, ServerName, SettingsPath
-from lost_server.settings.upstream import check_url
+from lost_server.settings.urls import check_url, is_loopback
 
 
 def _check_https(url: str) -> str:
     parts = urlsplit(check_url(url))
-    is_local = parts.hostname == "localhost"
-    with suppress(ValueError):
-        is_local = ip_address(parts.hostname or "").is_loopback
-    if parts.scheme != "https" and not is_local:
+    if parts.scheme != "https" and not is_loopback(parts.hostname or ""):
         raise ValueError("LoST-Sync needs TLS. Start the URL with https")
     return url.strip()
 

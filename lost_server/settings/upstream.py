@@ -7,16 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field
 
 from lost_server.settings.section import Section, ServerName, SettingsPath
-
-
-def check_url(url: str) -> str:
-    try:
-        parts = urlsplit(url.strip())
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return url.strip()
-    except ValueError:
-        pass
-    raise ValueError(f"{url!r} is not an HTTP URL, such as https://ecrf.example.org/lost")
+from lost_server.settings.urls import check_url
 
 
 def dns_server(text: str) -> tuple[str, int]:

@@ -23,7 +23,6 @@ LIST_BOUNDARY = "urn:ietf:params:xml:ns:lost1:slb"
 CALL_IDS = "urn:emergency:xml:ns:lostExt:Ids"
 XML = "http://www.w3.org/XML/1998/namespace"
 
-SERVER_NAME = re.compile(r"([a-zA-Z0-9-]+\.)+[a-zA-Z0-9]+")
 
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
 _NO_DTD = "A document type declaration (DTD) is not allowed."
@@ -145,10 +144,6 @@ def location_text(node: Node) -> str:
     if len(node):
         raise invalid_location(f"{quoted(local_name(node))} holds an element; it takes only text.")
     return node.text or ""
-
-
-def is_server_name(name: str) -> bool:
-    return len(name) <= 253 and SERVER_NAME.fullmatch(name) is not None
 
 
 def read_time(text: str, name: str) -> float:

@@ -1,18 +1,16 @@
 """Passes documents between servers whole, so that extensions we do not know survive the trip."""
 
-import re
-
 from lxml import etree
 
 from lost_server.model.answers import Answer, Failure, Found, Redirect, ServiceList
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.queries import FindService, ListServicesByLocation, Query
+from lost_server.model.uris import is_server_name, is_uri
 from lost_server.wire.document import (
     DECLARATION,
     LOST,
     XML,
     Node,
-    is_server_name,
     parse,
     token,
 )
@@ -23,7 +21,6 @@ MAX_ROUTING_BYTES = 3_000_000
 
 _PATH = f"{{{LOST}}}path"
 _BEFORE_PATH = (f"{{{LOST}}}location", f"{{{LOST}}}service")
-_URI = re.compile(r'[A-Za-z][A-Za-z0-9+.-]*:[^\s<>"]+')
 
 
 def forward_request(body: bytes, path: tuple[str, ...]) -> bytes:
@@ -75,7 +72,7 @@ def _check_mapping(mapping: Node, query: FindService) -> None:
     if not token(mapping.findtext(f"{{{LOST}}}service")):
         raise _malformed("a mapping has no service")
     uris = [token(uri.text) for uri in mapping.findall(f"{{{LOST}}}uri")]
-    if not all(map(_URI.fullmatch, uris)):
+    if not all(map(is_uri, uris)):
         raise _malformed("a mapping's uri is not a URI")
     if not uris and not query.validate:
         raise _malformed("a mapping has no uri to send the call to")

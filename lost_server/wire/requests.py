@@ -14,6 +14,7 @@ from lost_server.model.queries import (
     Query,
 )
 from lost_server.model.times import format_time
+from lost_server.model.uris import is_server_name
 from lost_server.wire.call_ids import CALL_ID_ELEMENTS, read_call_ids
 from lost_server.wire.document import (
     CALL_IDS,
@@ -26,7 +27,6 @@ from lost_server.wire.document import (
     bad_request,
     escape,
     invalid_location,
-    is_server_name,
     local_name,
     parse,
     quoted,
@@ -46,6 +46,8 @@ _LIST_BY_LOCATION = f"{{{LOST}}}listServicesByLocation"
 _GET_LIST_BOUNDARY = f"{{{LIST_BOUNDARY}}}getServiceListBoundary"
 _ROOTS = frozenset({_FIND_SERVICE, _GET_BOUNDARY, _LIST, _LIST_BY_LOCATION, _GET_LIST_BOUNDARY})
 REQUEST_NAMES = frozenset(split_name(root)[1] for root in _ROOTS)
+# A name that only begins so is meant as LoST too, and gets the error of a bad request.
+REQUEST_PREFIXES = ("findService", "getService", "listServices")
 _LOCATION = f"{{{LOST}}}location"
 _SERVICE = f"{{{LOST}}}service"
 _PATH = f"{{{LOST}}}path"

@@ -7,13 +7,13 @@ from lxml import etree
 
 from lost_server.model.errors import LostError, Problem
 from lost_server.model.times import format_time
+from lost_server.model.uris import is_server_name
 from lost_server.wire.document import (
     DECLARATION,
     LOST,
     Node,
     bad_request,
     escape,
-    is_server_name,
     local_name,
     parse,
     quoted,

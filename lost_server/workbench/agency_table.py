@@ -6,9 +6,9 @@ from pathlib import Path
 from lost_server.address.text import fold
 from lost_server.files.output import write_table
 from lost_server.files.table_file import read_table
-from lost_server.gis.cleaning.agencies import is_uri
 from lost_server.model.errors import InputError
 from lost_server.model.services import family
+from lost_server.model.uris import is_uri
 from lost_server.workbench.requests import AgencyUri
 
 _COLUMNS = ["DsplayName", "ServiceURN", "ServiceURI"]

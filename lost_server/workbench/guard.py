@@ -8,9 +8,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from pydantic import ValidationError
 
-from lost_server.model.errors import InputError, LostError
+from lost_server.model.errors import InputError, LostError, message_of
 from lost_server.web.assets import HEADERS
-from lost_server.workbench.messages import fault_message, message_of
+from lost_server.workbench.messages import fault_message
 from lost_server.workbench.uploads import TooLarge
 
 

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from aiohttp import web
 
-from lost_server.model.errors import InputError
+from lost_server.model.errors import InputError, message_of
 from lost_server.workbench.guard import guard
-from lost_server.workbench.messages import message_of
 from lost_server.workbench.project import Project
 from lost_server.workbench.routes import add_routes
 from lost_server.workbench.session import Session

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lost_server.model.errors import InputError
+from lost_server.model.errors import InputError, message_of
 from lost_server.reports.store import RECEIVED
 from lost_server.settings.load import load_settings
 from lost_server.settings.packaged import SAMPLE
@@ -18,7 +18,6 @@ from lost_server.workbench.discrepancies import existing_store
 from lost_server.workbench.jobs import Jobs
 from lost_server.workbench.layers import Layer
 from lost_server.workbench.lookups import Lookups
-from lost_server.workbench.messages import message_of
 from lost_server.workbench.project import Listing, Project, remove, stamp_of
 from lost_server.workbench.uploads import MOST_BYTES, MOST_FILES, Uploads
 

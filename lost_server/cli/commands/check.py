@@ -47,6 +47,7 @@ def command(
     from lost_server.steward.check.findings_table import write_findings_table
     from lost_server.steward.check.run import run_checks
     from lost_server.steward.check.since import findings_since
+    from lost_server.steward.check.wording import checked_text
     from lost_server.steward.findings import findings_document, is_accepted, summary_text
     from lost_server.steward.report import write_findings_page
 
@@ -67,12 +68,7 @@ def command(
         findings = run_checks(delivery, settings, now, report)
         if older:
             among, findings = findings, findings_since(findings, older, now, report)
-    used = [table for table in delivery.tables if table.kind]
-    standards = dict.fromkeys(table.profile.title for table in used if table.profile)
-    against = f" against {' and '.join(standards)}" if standards else ", in no known data model"
-    print(
-        f"Checked {len(used)} {'layer' if len(used) == 1 else 'layers'}{against}.", file=sys.stderr
-    )
+    print(checked_text(delivery), file=sys.stderr)
     for table in delivery.tables:
         if not table.kind and table.layer not in LAYER_NAMES:
             why = " ".join(table.notes)

@@ -135,12 +135,12 @@ def _read(file: Path) -> tuple[bytes | None, Query]:
     """A LoST request as it was written, or a findService for the location in a PIDF-LO."""
     from lost_server.wire.document import local_name, parse
     from lost_server.wire.pidf import read_location
-    from lost_server.wire.requests import read_query
+    from lost_server.wire.requests import REQUEST_PREFIXES, read_query
 
     with file.open("rb") as stream:
         body = stream.read(MAX_BODY_BYTES + 1)
     try:
-        if local_name(parse(body)).startswith(("findService", "getService", "listServices")):
+        if local_name(parse(body)).startswith(REQUEST_PREFIXES):
             return body, read_query(body)
         return None, _about(read_location(body))
     except LostError as error:

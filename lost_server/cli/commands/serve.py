@@ -93,11 +93,12 @@ def _settings(paths: list[Path], flags: Mapping[str, object], keep: Path | None)
 
 
 def _announce(listening: socket.socket, settings: "ServerSettings", example: Point | None) -> None:
+    from lost_server.server.endpoints import host_and_port
     from lost_server.server.http.routes import has_console
 
     address, port = listening.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-    base = f"{'https' if settings.tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+    base = f"{'https' if settings.tls else 'http'}://{host_and_port(host, port)}"
     everywhere = " and on every other address of this machine" if host != address else ""
     print(f"Serving LoST as {settings.name} at {base}/lost{everywhere}", flush=True)
     notes = [f"The console is at {base}/"] if has_console(settings.console, address) else []

@@ -18,6 +18,7 @@ from lost_server.gis.text import Text, combined
 from lost_server.model.errors import InputError
 from lost_server.model.services import family, parent
 from lost_server.model.summary import UNMATCHED, LayerSummary
+from lost_server.model.uris import is_uri
 
 _NAMES = {
     "DsplayName": ("DsplayName", "DisplayName", "Agency", "Name"),
@@ -27,11 +28,6 @@ _NAMES = {
     "Agency_ID": ("Agency_ID",),
     "AVcard_URI": ("AVcard_URI",),
 }
-_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[^\s<>\"]+")
-
-
-def is_uri(text: str) -> bool:
-    return bool(_URI.fullmatch(text))
 
 
 def dial_string(text: str) -> str:

@@ -8,13 +8,14 @@ import numpy as np
 
 from lost_server.address.text import fold
 from lost_server.gis.cleaning.addresses import empty_field_note
-from lost_server.gis.cleaning.agencies import Agencies, dial_string, is_uri
+from lost_server.gis.cleaning.agencies import Agencies, dial_string
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.models.plan import Plan
 from lost_server.gis.models.profile import LayerModel
 from lost_server.gis.templates import fill
 from lost_server.gis.text import Text, combined, joined
 from lost_server.model.services import EMS, FIRE, POLICE, SOS, family
+from lost_server.model.uris import is_uri
 
 _SERVICE_WORDS = {
     SOS: {"psap", "psaps", "ecc"},

@@ -12,11 +12,11 @@ from lost_server.address import vocabulary
 from lost_server.address.street import direction
 from lost_server.address.text import fold, plain_words
 from lost_server.address.unit import unit_type
-from lost_server.gis.cleaning.agencies import is_uri
 from lost_server.gis.sources.domains import Domain, is_numbered, most, says
 from lost_server.gis.sources.source_layer import SourceLayer
 from lost_server.gis.templates import template_columns
 from lost_server.gis.text import Text
+from lost_server.model.uris import is_uri
 
 
 def _matches(pattern: str) -> Callable[[str], object]:

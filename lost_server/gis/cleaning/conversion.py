@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lost_server.address.text import fold
+from lost_server.gis.aggregation.references import GLOBAL_ID
 from lost_server.gis.cleaning import roads
 from lost_server.gis.cleaning.addresses import read_addresses, read_codes
 from lost_server.gis.cleaning.agencies import Agencies
@@ -24,12 +25,11 @@ from lost_server.gis.models.in_use import status_key
 from lost_server.gis.models.inference.unread import note_unread, suspect_columns
 from lost_server.gis.models.plan import Plan
 from lost_server.gis.models.profile import Filter, LayerModel
-from lost_server.gis.sources.gdal_files import JSON_SUFFIXES
 from lost_server.gis.sources.history import history, history_columns
 from lost_server.gis.sources.source_layer import SourceLayer, as_shown, read_stored
 from lost_server.gis.templates import fill, template_columns
 from lost_server.gis.text import Array, Text, joined
-from lost_server.settings.section import check_server_name
+from lost_server.model.uris import is_server_name
 
 _ColumnsFor = Callable[[str, Sequence[str]], dict[str, Text]]  # of a field and its templates
 
@@ -217,8 +217,7 @@ def _row_numbers(
 ) -> tuple[str, pa.Array]:
     """What ArcGIS and QGIS show for each row, and its name."""
     # A shapefile's OBJECTID is only what an export left behind, but GeoJSON has no other.
-    is_json = layer.path and layer.path.suffix.lower() in JSON_SUFFIXES
-    if (key := _key_column(layer)) and (fids is None or is_json):
+    if (key := _key_column(layer)) and (fids is None or layer.is_json):
         keys = columns[key]
         if keys.filled().all() and keys.strings()[records.kept].is_unique:
             return key, keys.arrow()
@@ -250,7 +249,7 @@ def _identify(
 
 def _qualified(ids: Text, agency: Text) -> Text:
     """id@agency, unless the id is global already."""
-    is_global = pc.match_substring_regex(ids.values, "(?i)@|^urn:|^$")
+    is_global = pc.match_substring_regex(ids.values, f"{GLOBAL_ID}|^$")
     local = ids.spread(~is_global.to_numpy(zero_copy_only=False)) & agency.filled()
     if not local.any():
         return ids
@@ -259,13 +258,7 @@ def _qualified(ids: Text, agency: Text) -> Text:
 
 
 def _read_coverage(records: Records) -> None:
-    def is_server(name: str) -> bool:
-        try:
-            return bool(check_server_name(name))
-        except ValueError:
-            return False
-
     reason = "Server is not a name such as ecrf.example.org"
-    records.leave_out(~records["Server"].apply(is_server), "value", reason, "Server")
+    records.leave_out(~records["Server"].apply(is_server_name), "value", reason, "Server")
     nowhere = pd.isna(records.arrays["geometry"]) & ~records.any_filled(*AREA_FIELDS)
     records.leave_out(nowhere, "geometry-missing", "no geometry and no civic area")

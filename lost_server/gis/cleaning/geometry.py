@@ -8,7 +8,7 @@ from lost_server.gis.cleaning.projection import WGS84, Transform, to_wgs84
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.models.plan import Plan
 from lost_server.gis.sources.source_layer import as_geometries
-from lost_server.gis.sources.table_files import coordinates
+from lost_server.gis.sources.table_files import coordinates, names_degrees
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
 
@@ -21,8 +21,8 @@ def place(records: Records, plan: Plan, shapes: Array | None, audit: bool) -> No
     own, table = plan.layer.crs, records.table
     if shapes is None and "Longitude" in records.texts:
         shapes = np.column_stack([coordinates(records[n]) for n in ("Longitude", "Latitude")])
-        in_degrees = (
-            "lat" in "".join([*table.fields.get("Latitude", ()), *plan.source.fields]).lower()
+        in_degrees = any(
+            map(names_degrees, [*table.fields.get("Latitude", ()), *plan.source.fields])
         )
         own = WGS84 if in_degrees and not plan.source.crs else None
     if shapes is None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from lost_server.gis.layers import FIELDS, RECORD_FIELDS, SIDES, ZONE_FIELDS
-from lost_server.gis.models.own_fields import own_keys
+from lost_server.gis.models.own_fields import OF_ROADS, own_keys
 
 KIND_FIELDS = {**FIELDS, "zones": ZONE_FIELDS, "unused": RECORD_FIELDS}
 # Fields that are read only to make others.
@@ -40,7 +40,7 @@ def field_names(key: str, names: Iterable[str]) -> list[str]:
     """The fields that a key sets. A road field without _L or _R sets both sides."""
     by_case = {name.casefold(): name for name in names}
     key = key.strip().casefold()
-    sided = {"post_code": "postcode", "post_comm": "postcomm", "addnum_pre": "adnumpre"}
+    sided = {name.lower(): own.lower() for name, own in OF_ROADS.items()}
     options = [key] if key in by_case else [f"{sided.get(key, key)}_{s.lower()}" for s in SIDES]
     return [by_case[option] for option in options if option in by_case]
 

@@ -9,7 +9,7 @@ from lost_server.model.errors import InputError
 from lost_server.model.services import EMS, FIRE, POLICE, SOS
 
 ZONE_SERVICES = {"PSAP": SOS, "Police": POLICE, "Fire": FIRE, "EMS": EMS}
-_OF_ROADS = {"Post_Code": "PostCode", "Post_Comm": "PostComm", "AddNum_Pre": "AdNumPre"}
+OF_ROADS = {"Post_Code": "PostCode", "Post_Comm": "PostComm", "AddNum_Pre": "AdNumPre"}
 
 
 def own_keys(kind: str) -> tuple[str, ...]:
@@ -38,4 +38,4 @@ def with_own_keys(model: LayerModel, fields: Mapping[str, str], title: str) -> L
 def road_field(field: str) -> str:
     """PostCode_L for Post_Code_L: roads spell a few of the points' fields otherwise."""
     name, side = (field[:-2], field[-2:]) if field[-2:] in ("_L", "_R") else (field, "")
-    return _OF_ROADS.get(name, name) + side if side else field
+    return OF_ROADS.get(name, name) + side if side else field

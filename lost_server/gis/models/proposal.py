@@ -21,6 +21,7 @@ from lost_server.gis.models.own_fields import road_field
 from lost_server.gis.models.plan import UNKNOWN, Plan
 from lost_server.gis.sources.history import history_columns
 from lost_server.gis.sources.source_layer import read_columns
+from lost_server.gis.sources.table_files import names_degrees
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
 from lost_server.model.summary import UNREAD
@@ -143,7 +144,7 @@ def _coordinates(guess: Guess) -> str:
     are_degrees = all(
         c.share(lambda v: len(v.lstrip("-").partition(".")[0]) < 4) > 0.9 for c in (x, y)
     )
-    return "EPSG:4326" if are_degrees and "lat" not in y.name.lower() else ""
+    return "EPSG:4326" if are_degrees and not names_degrees(y.name) else ""
 
 
 def _proposal(kind: str, guess: Guess, lacks: list[str]) -> Proposal:

@@ -140,8 +140,7 @@ def _match(layer: SourceLayer, profile: Profile, key: str, given: Sequence[str])
 
 def _names(layer: SourceLayer) -> list[str]:
     """GeoJSON may keep an old name inside a renamed file."""
-    single = layer.path and layer.path.suffix.lower() in (".geojson", ".json")
-    return [layer.name, *([layer.path.stem] if layer.path and single else [])]
+    return [layer.name, *([layer.path.stem] if layer.path and layer.is_json else [])]
 
 
 def _naming(name: str, pattern: str) -> tuple[int, int]:

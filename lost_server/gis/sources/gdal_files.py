@@ -27,14 +27,19 @@ from lost_server.gis.sources.catalogs import (
 )
 from lost_server.gis.sources.dbf_encoding import dbf_encoding
 from lost_server.gis.sources.esri_files import check_geodatabase, check_shapefile
-from lost_server.gis.sources.source_layer import Batch, SourceLayer, geometry_kind, shapes_of
+from lost_server.gis.sources.source_layer import (
+    JSON_SUFFIXES,
+    Batch,
+    SourceLayer,
+    geometry_kind,
+    shapes_of,
+)
 from lost_server.gis.text import Array
 from lost_server.model.errors import InputError
 
 FORMAT_KEY = "LOST_SERVER_FORMAT"  # in the metadata of a published GeoPackage
 FORMAT_VERSION = 2  # the newest that is read
 
-JSON_SUFFIXES = (".geojson", ".json")
 _TYPES: dict[str, ColumnType] = {
     "OFTInteger": "integer",
     "OFTInteger64": "integer",

@@ -17,6 +17,7 @@ from lost_server.gis.sources.domains import Domains, hides_values
 from lost_server.gis.sources.history import history, history_columns
 from lost_server.gis.text import Array, Text
 
+JSON_SUFFIXES = (".geojson", ".json")
 _POINT_TYPES = (1, 1001, 2001, 3001, 0x80000001)
 _SHAPEFILE_WIDTH = 10
 
@@ -59,6 +60,10 @@ class SourceLayer:
         alone = Path(self.source).stem == self.name or not self.name
         return self.source if alone else f"{self.source}, layer {self.name}"
 
+    @property
+    def is_json(self) -> bool:
+        return self.path is not None and self.path.suffix.lower() in JSON_SUFFIXES
+
     def column(self, *names: str) -> str | None:
         """A column's delivered name: in any case, by its letters and digits, cut, or by alias."""
         for name in names:
@@ -72,8 +77,7 @@ class SourceLayer:
 
     def schema(self) -> tuple[object, ...]:
         """All that recognising it goes by. GeoJSON may keep an old name in a renamed file."""
-        is_json = self.path and self.path.suffix.lower() in (".geojson", ".json")
-        stem = self.path.stem if self.path and is_json else ""
+        stem = self.path.stem if self.path and self.is_json else ""
         flags = (self.count == 0, self.named, self.published, self.unused)
         return self.name, stem, self.geometry, *flags, tuple(self.types), *self.aliases.items()
 

@@ -62,6 +62,11 @@ def table_layers(
     return [_layer(source, path.stem, path, layout.header, read, notes)]
 
 
+def names_degrees(latitude: str) -> bool:
+    """A column called Lat holds degrees. One called Y may hold metres or feet."""
+    return "lat" in latitude.lower()
+
+
 def coordinates(column: Text) -> Array:
     """NaN where empty, and infinity where it is not a number."""
     plain = pc.match_substring_regex(column.values, r"^-?\d+(\.\d+)?$")

@@ -34,9 +34,7 @@ class Calls:
     def __init__(self, districts: Districts, rng: Random) -> None:
         self.districts = districts
         self.in_agencies: list[Row] = []
-        self.unreached: list[
-            str
-        ] = []  # agencies that have a URI, and no place that is surely theirs
+        self.unreached: list[str] = []  # agencies with a URI, but no place surely theirs
         self._stacked: set[int] = set()  # agencies that have no ground to themselves
         for number, agency in enumerate(districts.agencies):
             if agency.uri and not self._call(number, rng):

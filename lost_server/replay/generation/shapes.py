@@ -10,11 +10,9 @@ import shapely
 from pyproj import Geod
 
 from lost_server.gis.text import Array
-from lost_server.model.shapes import ArcBand, Circle, Ellipse
+from lost_server.model.shapes import ArcBand, Centred, Circle, Ellipse
 from lost_server.replay.generation.calls import Crossing
 from lost_server.replay.generation.districts import Districts, Row
-
-Centred = Circle | Ellipse | ArcBand
 
 _GEOD = Geod(ellps="WGS84")
 _RADII = (100, 900)

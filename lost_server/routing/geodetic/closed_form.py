@@ -15,10 +15,8 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.index.earth import metres_per_degree
-from lost_server.model.shapes import ArcBand, Circle, Ellipse
+from lost_server.model.shapes import Centred, Circle, Ellipse
 from lost_server.routing.geodetic.footprint import CHORD_LOSS
-
-Centred = Circle | Ellipse | ArcBand
 
 _LEAST_METRES = 1.0  # the footprint of a thinner shape may have been widened
 _NO_HOLE = 1e-4  # of the outer radius

@@ -16,7 +16,7 @@ from lost_server.model.services import (
     SOS,
 )
 from lost_server.model.shapes import Point
-from lost_server.model.times import format_time, parse_time
+from lost_server.model.times import format_day, format_time, parse_time
 from lost_server.routing.geodetic.footprint import centre_of, footprint, polygons_of
 from lost_server.routing.router import Router
 from lost_server.server.console.questions import pasted, typed
@@ -74,7 +74,7 @@ class Answers:
         if not isinstance(query, FindService | ListServicesByLocation):
             return study
         when = max(now, query.as_of or now)
-        study["as_of"] = format_time(when).removesuffix("T00:00:00Z") if when > now else None
+        study["as_of"] = format_day(when) if when > now else None
         if isinstance(query, FindService) and question.is_whole:
             study["service"] = listed_service(self._index, query.service)
         location = query.location

@@ -11,13 +11,12 @@ from lost_server.model.shapes import Circle, Point, check_shape
 from lost_server.routing.router import Router
 from lost_server.wire.document import local_name, parse
 from lost_server.wire.pidf import read_location
-from lost_server.wire.requests import read_query, write_query
+from lost_server.wire.requests import REQUEST_PREFIXES, read_query, write_query
 
 _POSITION = re.compile(
     r"\(?([-+]?\d+(?:\.\d*)?)°?[,; ]+([-+]?\d+(?:\.\d*)?)°?\)?(?:[,; ]+(\d+(?:\.\d*)?) ?m?)?"
 )
 _DECLARED_ENCODING = re.compile(r"""\A(<\?xml[^>]*\bencoding\s*=\s*["'])[^"']*""")
-_REQUESTS = ("findService", "getService", "listServices")
 
 
 class Question(NamedTuple):
@@ -48,7 +47,7 @@ def pasted(xml: str, service: str, as_of: float | None) -> Question:
     xml = _DECLARED_ENCODING.sub(r"\1UTF-8", xml.lstrip("\ufeff \t\r\n"))
     body = xml.encode(errors="replace")
     try:
-        is_request = local_name(parse(body)).startswith(_REQUESTS)
+        is_request = local_name(parse(body)).startswith(REQUEST_PREFIXES)
         query = read_query(body) if is_request else None
     except LostError:
         return Question(xml, None, is_whole=True)  # the server's own error is the answer

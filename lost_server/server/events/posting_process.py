@@ -7,7 +7,6 @@ interpreter lock; a process of low priority takes only the processor time that c
 import asyncio
 import os
 import pickle
-import signal
 import sys
 from contextlib import suppress
 
@@ -19,6 +18,7 @@ from lost_server.server.events.services import LAST_SECONDS, Batch, Progress
 from lost_server.server.http.tls import contexts
 from lost_server.server.logs import configure_logging
 from lost_server.server.reloading.snapshot import Snapshot
+from lost_server.server.signals import ignore_signals
 
 _NICENESS = 15
 
@@ -67,9 +67,7 @@ async def _main() -> None:
 
 
 if __name__ == "__main__":
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # it must outlast the worker's last request
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    ignore_signals("SIGINT", "SIGTERM", "SIGHUP")  # it must outlast the worker's last request
     if sys.platform != "win32":
         os.nice(_NICENESS)
     asyncio.run(_main())

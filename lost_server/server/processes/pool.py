@@ -13,6 +13,7 @@ from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts
 from lost_server.server.processes.worker import CHECK_SECONDS, DRAIN_SECONDS, Worker
 from lost_server.server.reloading.snapshot import FRESH, Snapshot, Status
+from lost_server.server.signals import ignore_signals
 
 _RETRY_SECONDS = 2.0
 _UNSERVED_SECONDS = 20  # with no worker, after which a supervisor had better start afresh
@@ -161,9 +162,7 @@ def _obey(
 ) -> None:
     """A worker process. It drains on SIGTERM, and when its supervisor is gone."""
     configure_logging(snapshot.settings.log.format)
-    for name in ("SIGINT", "SIGHUP"):  # a terminal sends these to the supervisor too
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    ignore_signals("SIGINT", "SIGHUP")  # a terminal sends these to the supervisor too
     terminated: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, frame: terminated.append(number))
     try:

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import signal
 import socket
 import sys
 import threading
@@ -15,6 +14,7 @@ from lost_server.server.http.tls import contexts
 from lost_server.server.logs import configure_logging, log
 from lost_server.server.metrics import Counts, Metrics
 from lost_server.server.reloading.snapshot import Snapshot
+from lost_server.server.signals import ignore_signals
 from lost_server.server.sip.gaps import Gaps
 from lost_server.server.sip.notifier import Notifier
 from lost_server.server.sip.states import GAP_OVERLAP, Condition, Overload, Topic, Update
@@ -28,9 +28,7 @@ _LAST_NOTIFY_SECONDS = 1.0  # for subscribers to hear GoingDown, and again for D
 
 def run(pipe: Connection, tcp: socket.socket, udp: socket.socket, counts: Counts, row: int) -> None:
     """Until the supervisor closes the pipe, or dies."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # it must outlast the workers, to say so
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    ignore_signals("SIGINT", "SIGTERM", "SIGHUP")  # it must outlast the workers, to say so
     _lower_priority()
     try:
         update: Update = pipe.recv()

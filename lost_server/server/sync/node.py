@@ -58,7 +58,7 @@ class Node:
         return outcome.response
 
     def record(self, actions: Iterable[str]) -> None:
-        """In the running log, and as log events."""
+        """In the server's log, and as log events."""
         for action in actions:
             log.info("LoST-Sync: %s", action)
             if recorder := self.service.serving.recorder:

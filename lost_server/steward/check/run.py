@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 
 from lost_server.gis.delivery import Delivery
+from lost_server.model.times import format_day
 from lost_server.settings.document import Settings
 from lost_server.steward.check import checks
 from lost_server.steward.check.blanks import blanks
 from lost_server.steward.check.harm import address_count, addresses_harmed
 from lost_server.steward.check.registry import CHECKS, Check, Fault
 from lost_server.steward.check.survey import Scope, Survey
-from lost_server.steward.check.wording import day
 from lost_server.steward.findings import Finding, Severity
 
 for _module in pkgutil.iter_modules(checks.__path__):
@@ -68,7 +68,7 @@ def _findings(check: Check, survey: Survey) -> Iterator[Finding]:
         if severity := _severity(check, fault, survey):
             named = isinstance(fault.table, str)
             layer = str(fault.table) if named else survey.tables[int(fault.table)].name
-            when = f"From {day(fault.at)}: " if fault.at > survey.now else ""
+            when = f"From {format_day(fault.at)}: " if fault.at > survey.now else ""
             features = list(dict.fromkeys(fault.features))
             message = when + fault.message
             harm = check.harm if fault.harm is None else fault.harm

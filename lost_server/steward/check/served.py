@@ -26,7 +26,7 @@ from lost_server.gis.load import load_plans
 from lost_server.index.polygons import Agency, PolygonLayer
 from lost_server.index.store import Index
 from lost_server.model.services import SOS, family
-from lost_server.model.shapes import Polygon, Ring
+from lost_server.routing.geodetic.outlines import outline
 from lost_server.settings.document import Settings
 from lost_server.settings.routing import RoutingSettings
 from lost_server.steward.check.checks.boundaries import coverage, gaps, overlaps
@@ -144,11 +144,7 @@ def _simplified(exact: Any, plane: Plane) -> Any:
 
 def _gml(survey: Survey, exact: Any) -> str:
     shape = shapely.orient_polygons(_simplified(exact, survey.plane))
-    return write_shape(Polygon(_ring(shape.exterior), tuple(map(_ring, shape.interiors))))
-
-
-def _ring(ring: Any) -> Ring:
-    return tuple((y, x) for x, y in ring.coords)
+    return write_shape(outline(shape))
 
 
 if __name__ == "__main__":

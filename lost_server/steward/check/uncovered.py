@@ -8,12 +8,13 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.model.services import family, service_label
+from lost_server.model.times import format_day
 from lost_server.steward.check.keys import derived
 from lost_server.steward.check.lifetimes import HORIZON, alive
 from lost_server.steward.check.polygon_sets import PRIMARY_SERVICES, PolygonSet
 from lost_server.steward.check.registry import Fault
 from lost_server.steward.check.survey import Scope
-from lost_server.steward.check.wording import amount, day
+from lost_server.steward.check.wording import amount
 from lost_server.steward.findings import Severity
 
 HAIRLINE = 0.05  # metres: anything thinner comes from rounding coordinates
@@ -80,9 +81,9 @@ def lapsed(data: Scope) -> Iterator[Fault]:
             if bare.area > row.shape.area / 2 and not len(gaps.query(spot, "intersects")):
                 tense = "expires" if row.end > survey.now else "expired"
                 message = (
-                    f"A polygon {tense} on {day(row.end)} and none takes its place, which leaves "
-                    f"{amount(survey.plane.square_metres(bare))} square metres without a "
-                    f"{service_label(service) if service else kind} boundary. "
+                    f"A polygon {tense} on {format_day(row.end)} and none takes its place, "
+                    f"which leaves {amount(survey.plane.square_metres(bare))} square metres "
+                    f"without a {service_label(service) if service else kind} boundary. "
                     "Clear Expire, or add a successor."
                 )
                 severity: Severity | None = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from lost_server.model.times import format_time
+from lost_server.gis.delivery import Delivery
 
 SIDE_NAMES = {"L": "left", "R": "right"}
 _LONGEST_QUOTE = 80
@@ -25,8 +25,11 @@ def quoted(value: object) -> str:
     return f'"{text[:_LONGEST_QUOTE]}{"..." if len(text) > _LONGEST_QUOTE else ""}"'
 
 
-def day(seconds: float) -> str:
-    return format_time(seconds).removesuffix("T00:00:00Z")
+def checked_text(delivery: Delivery) -> str:
+    used = [table for table in delivery.tables if table.kind]
+    standards = dict.fromkeys(table.profile.title for table in used if table.profile)
+    against = f" against {' and '.join(standards)}" if standards else ", in no known data model"
+    return f"Checked {len(used)} {'layer' if len(used) == 1 else 'layers'}{against}."
 
 
 def amount(value: float) -> str:

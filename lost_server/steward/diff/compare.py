@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from lost_server.index.store import Index
 from lost_server.model.services import SOS, family, service_order
-from lost_server.model.times import format_time
+from lost_server.model.times import format_day
 from lost_server.routing.router import Router
 from lost_server.steward.diff.areas import area_changes
 from lost_server.steward.diff.changes import Difference
@@ -45,7 +45,7 @@ def compare(
 def next_planned_date(index: Index, now: float) -> str:
     """Of the first change that a comparison as of now leaves out. Empty if there is none."""
     planned = next((each for each in index.changes if each > now), None)
-    return "" if planned is None else format_time(planned).removesuffix("T00:00:00Z")
+    return "" if planned is None else format_day(planned)
 
 
 def _services(index: Index) -> dict[str, str]:

@@ -10,6 +10,7 @@ import shapely
 
 from lost_server.address.display import address_text
 from lost_server.index.arrays import Array
+from lost_server.index.build.grouping import expand
 from lost_server.index.centerlines import STEP_METRES
 from lost_server.index.earth import metres_per_degree
 from lost_server.index.sides import BOTH
@@ -107,7 +108,7 @@ class _Sides:
     def keys(self, sides: Array, streets: Array) -> Array:
         """Each number of these sides, with its street's position in the upper bits."""
         counts = self.counts(sides)
-        owner, offset = _expand(counts)
+        owner, offset = expand(np.zeros_like(counts), counts)
         span = (self.high - self.low)[sides]
         numbers = self.low[sides][owner] + offset * span[owner] // np.maximum(counts - 1, 1)[owner]
         keys: Array = streets.searchsorted(self.street[sides])[owner] << 32 | numbers
@@ -117,8 +118,8 @@ class _Sides:
         sides = np.flatnonzero(np.isin(self.street, streets))
         street = streets.searchsorted(self.street[sides]) << 32
         start = keys.searchsorted(street | self.low[sides])
-        owner, offset = _expand(keys.searchsorted(street | self.high[sides], "right") - start)
-        side, slot = sides[owner], start[owner] + offset
+        owner, slot = expand(start, keys.searchsorted(street | self.high[sides], "right"))
+        side = sides[owner]
         number = keys[slot] & 0xFFFFFFFF
         fits = self.parity[side] != 1 - number % 2
         side, slot, number = side[fits], slot[fits], number[fits]
@@ -219,12 +220,6 @@ def _asked(
         later = new.routes(address if is_covered or not now.invalid else spot)
         yield from old.handovers(subject, old.routes(address), later)
         return
-
-
-def _expand(counts: Array) -> tuple[Array, Array]:
-    """For counts 2 and 3: the owners 0 0 1 1 1, and the offsets 0 1 0 1 2."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def _runs(side: Array, outcome: Array, wanted: Array) -> Iterator[range]:

@@ -13,7 +13,7 @@ from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 from lost_server.steward.inspect.inspection import Inspected
 from lost_server.steward.inspect.paths import path_text
-from lost_server.steward.inspect.trial import Trial
+from lost_server.steward.inspect.trial import NEEDS_CRS, Trial
 
 _KEYS = ("token_env", "layer", "kind", "profile", "crs", "encoding", "timezone", "sos")
 _HEAD = """\
@@ -84,8 +84,7 @@ def layer_source(plan: Plan, source: Source) -> Source:
 
 def _proposed(plan: Plan, proposal: Proposal, trial: Trial, folder: Path) -> list[str]:
     layer = plan.layer
-    lacks_crs = not layer.crs and "lat" not in proposal.fields.get("Latitude", "").lower()
-    lines = _source(layer_source(plan, trial.source), folder, lacks_crs)
+    lines = _source(layer_source(plan, trial.source), folder, NEEDS_CRS in trial.remarks)
     lines = lines if proposal.kind else [f"# {line}" for line in lines if line[0] != "#"]
     remarks = [f"CONFIRM: this reading of {layer.title} is a guess.", *trial.remarks]
     remarks += [f"{trial.result}, such as {'; '.join(trial.examples)}."] * bool(trial.examples)

@@ -20,6 +20,7 @@ from lost_server.gis.models.in_use import is_not_in_use
 from lost_server.gis.models.inference.wholes import words
 from lost_server.gis.models.plan import NO_PROFILE, Plan, plan_layer
 from lost_server.gis.models.proposal import Proposal
+from lost_server.gis.sources.table_files import names_degrees
 from lost_server.index.build.writing import write_index
 from lost_server.index.store import Index
 from lost_server.model.errors import InputError
@@ -28,6 +29,7 @@ from lost_server.routing.router import Router
 from lost_server.settings.document import Settings
 from lost_server.settings.sources import Source
 
+NEEDS_CRS = "It will not load until crs gives its coordinate system."
 _ASKED = 300
 _GOOD = 0.98
 _EXAMPLES = 3
@@ -63,14 +65,16 @@ def try_proposal(plan: Plan, proposal: Proposal, progress: Callable[[str], None]
             return Trial(source, proposal.remarks)
         own = plan_layer(source, layer)
         latitude = "".join(own.table.fields.get("Latitude", ()))
-        if not (source.crs or layer.crs or "lat" in latitude.lower()):
-            remarks.append("It will not load until crs gives its coordinate system.")
+        if not (source.crs or layer.crs or names_degrees(latitude)):
+            remarks.append(NEEDS_CRS)
             own = dataclasses.replace(
                 own, source=source.model_copy(update={"crs": _ANY_PROJECTION})
             )
         layers = load_plans([own], Agencies(None), progress).layers
     except InputError as error:
-        return Trial(source, [f"It does not load as proposed: {error}", *proposal.remarks])
+        return Trial(
+            source, [f"It does not load as proposed: {error}", *remarks, *proposal.remarks]
+        )
     remarks += [note for note in own.table.notes if UNREAD in note]
     summary = layers.summary[0]
     if summary.loaded < 0.9 * summary.read:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from lost_server.model.errors import InputError, LostError
-from lost_server.workbench.messages import fault_message, message_of
+from lost_server.model.errors import InputError, LostError, message_of
+from lost_server.workbench.messages import fault_message
 
 
 def main() -> None:

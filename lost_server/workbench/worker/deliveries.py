@@ -1,14 +1,13 @@
 """The jobs on a whole delivery: index, check, compare and publish."""
 
 import time
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from lost_server.files.output import write_table
 from lost_server.gis.delivery import Delivery
-from lost_server.gis.load import load, load_delivery
+from lost_server.gis.load import Progress, load, load_delivery
 from lost_server.index.cache import build_index, open_index
 from lost_server.model.errors import InputError
 from lost_server.model.times import parse_time
@@ -31,7 +30,6 @@ from lost_server.workbench.worker.notes import checked_notes, loss_notes
 from lost_server.workbench.worker.older import older_settings
 from lost_server.workbench.worker.results import write_result, write_workbook
 
-Progress = Callable[[str], None]
 Choices = list[dict[str, Any]]
 
 _FRESH_SECONDS = 3600  # findings depend on the date too

@@ -1,13 +1,12 @@
 """Finds the layers of the opened data, and the agencies of the layers in use."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from lost_server.files.table_file import column_key
 from lost_server.gis.cleaning.agencies import Agencies
-from lost_server.gis.load import load_plans
+from lost_server.gis.load import Progress, load_plans
 from lost_server.gis.models.plan import UNKNOWN, Plan
 from lost_server.gis.models.source_plans import make_plans
 from lost_server.model.services import service_label, service_order
@@ -17,8 +16,6 @@ from lost_server.steward.inspect.inspection import Inspected, agency_service, in
 from lost_server.steward.inspect.starter import layer_source
 from lost_server.workbench.layers import Choice, Layer, differs, earlier_choice, moved
 from lost_server.workbench.project import digest
-
-Progress = Callable[[str], None]
 
 
 def layers(

@@ -1,7 +1,6 @@
 """The jobs on addresses that are not published yet: one at a spot, or a table of them."""
 
 import time
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from lost_server.address.display import address_text
 from lost_server.address.street import street_text
 from lost_server.files.output import write_table
+from lost_server.gis.load import Progress
 from lost_server.index.cache import open_index
 from lost_server.index.store import Index
 from lost_server.model.civic import CivicAddress
@@ -27,8 +27,6 @@ from lost_server.web.answers import responders_data
 from lost_server.workbench.requests import TableOptions
 from lost_server.workbench.worker.notes import loss_notes
 from lost_server.workbench.worker.results import write_result, write_workbook
-
-Progress = Callable[[str], None]
 
 _NUMBER = ("HNP", "HNO", "HNS")
 

@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from lost_server.gis.delivery import Delivery
 from lost_server.model.summary import UNREAD, LayerSummary
+from lost_server.steward.check.wording import checked_text
 
 
 def checked_notes(delivery: Delivery) -> Iterator[str]:
-    used = [table for table in delivery.tables if table.kind]
-    standards = dict.fromkeys(table.profile.title for table in used if table.profile)
-    against = f" against {' and '.join(standards)}" if standards else ", in no known data model"
-    yield f"Checked {len(used)} {'layer' if len(used) == 1 else 'layers'}{against}."
+    yield checked_text(delivery)
     for table in delivery.tables:
         if not table.kind:
             yield f"Not used, so not checked: {table.source}, layer {table.layer}."

@@ -1,13 +1,12 @@
 """Shows a layer as a reading would load it, from a sample, so that each change shows at once."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lost_server.gis.cleaning.agencies import Agencies
-from lost_server.gis.load import load_plans
+from lost_server.gis.load import Progress, load_plans
 from lost_server.gis.models.plan import NO_PROFILE, Plan
 from lost_server.gis.models.source_plans import make_plans
 from lost_server.gis.sources.discovery import find_layers
@@ -22,8 +21,6 @@ from lost_server.workbench.requests import Draft
 from lost_server.workbench.worker import drafts
 from lost_server.workbench.worker.examples import examples, picture
 from lost_server.workbench.worker.meanings import fields_of, kind_menu, meaning_menu
-
-Progress = Callable[[str], None]
 
 _VALUES = 3
 _MOST_SAMPLES = 30

@@ -2,13 +2,12 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 from lost_server.address.display import address_text
 from lost_server.files.output import write_table
-from lost_server.gis.load import load
+from lost_server.gis.load import Progress, load
 from lost_server.index.cache import open_index
 from lost_server.routing.router import Router
 from lost_server.settings.load import load_settings
@@ -21,8 +20,6 @@ from lost_server.steward.validate.verdicts import Verdict, result_rows, without_
 from lost_server.workbench.requests import TableOptions
 from lost_server.workbench.worker.notes import loss_notes
 from lost_server.workbench.worker.results import MOST_OF_A_KIND, write_result, write_workbook
-
-Progress = Callable[[str], None]
 
 _MEANINGS = {
     "street": "no road or point has that name",

@@ -38,7 +38,7 @@ def find_agencies(guess: Guess, layer: str) -> tuple[str, dict[str, str]]:
     names = [each for each in guess.free if not _NOT_A_NAME.search(each.name.lower())]
     hinted = [each for each in names if _AGENCY.search(each.name.lower())]
     column = _best([*hinted, *filter(None, [named.get(urn or "")])]) or _best(names)
-    fields = {"DsplayName": _display(column) if column else layer.translate({123: "", 125: ""})}
+    fields = {"DsplayName": _display(column) if column else re.sub("[{}]", "", layer)}
     fields["ServiceURN"] = urns[0].template if urns else urn or SOS
     if uris:
         fields["ServiceURI"] = uris[0].template

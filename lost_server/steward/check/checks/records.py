@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lost_server.gis.layers import FIELDS
+from lost_server.model.times import format_day
 from lost_server.steward.check.keys import combined
 from lost_server.steward.check.lifetimes import HORIZON, contemporaries, groups
 from lost_server.steward.check.plane import gathered
@@ -13,7 +14,7 @@ from lost_server.steward.check.registry import Fault, check
 from lost_server.steward.check.row_faults import about, spots_of, unused
 from lost_server.steward.check.survey import Scope
 from lost_server.steward.check.uncovered import lapsed
-from lost_server.steward.check.wording import counted, day, listed, quoted
+from lost_server.steward.check.wording import counted, listed, quoted
 
 
 @check("id-duplicate", "critical")
@@ -50,8 +51,9 @@ def date_order(data: Scope) -> Iterator[Fault]:
     for rows in groups(records[records.end <= records.start], ["table", "start", "end"]):
         first = rows[0]
         message = (
-            f"{counted(len(rows), 'record')} can never be in effect: Expire {day(first.end)} is "
-            f"not after Effective {day(first.start)}. Correct one of the dates."
+            f"{counted(len(rows), 'record')} can never be in effect: Expire "
+            f"{format_day(first.end)} is not after Effective {format_day(first.start)}. "
+            "Correct one of the dates."
         )
         table, numbers = data.all.tables[first.table], np.array([row.row for row in rows])
         yield unused(data, table, numbers, message)._replace(rule="never")
@@ -66,7 +68,8 @@ def date_order(data: Scope) -> Iterator[Fault]:
         if len(retiring := data.subject_rows(tables[table], np.array([*successors]))):
             message = (
                 f"Nothing stands in for {counted(len(retiring), 'record')} between Expire "
-                f"{day(start)} and the successor's Effective {day(end)}. Make the two equal."
+                f"{format_day(start)} and the successor's Effective {format_day(end)}. "
+                "Make the two equal."
             )
             fault = about(data, tables[table], retiring, message)
             later = [

@@ -216,8 +216,7 @@ def _filled(router: Router) -> Filled:
 def _profile(router: Router) -> Profile | None:
     """What the points' data model says of checks, if they are all in one."""
     names = {layer.model for layer in router.index.summary if layer.kind == "addresses"}
-    own = [source.profile for source in router.settings.source if source.profile]
-    files = [name for name in own if name.lower().endswith(".toml")]
+    files = [str(each.profile_file) for each in router.settings.source if each.profile_file]
     candidates = [*files, *names.intersection(profile_names())] if len(names) == 1 else []
     profile = next((each for each in map(read_profile, candidates) if each.name in names), None)
     # The index keeps no delivered columns, so the model's rules for them cannot apply.
