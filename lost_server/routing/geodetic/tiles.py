@@ -15,9 +15,9 @@ import shapely
 
 from lost_server.index.arrays import Array
 from lost_server.index.earth import Box, box_around
-from lost_server.model.shapes import Circle, Ellipse
+from lost_server.model.shapes import Centred, Circle, Ellipse
 from lost_server.routing.geodetic.boundary_set import Agencies, BoundarySet
-from lost_server.routing.geodetic.closed_form import Centred, Edges, Figure, Plane
+from lost_server.routing.geodetic.closed_form import Edges, Figure, Plane
 from lost_server.routing.geodetic.footprint import polygons_of
 
 _LEAST_REACH, _MOST_REACH = 256, 4_096  # metres; a wider tile would hold up other calls
