@@ -63,10 +63,11 @@ def one_worker(data: Path | None, *options: str) -> Iterator[Server]:
         yield server
 
 
-def write_requests(path: Path, queries: Sequence[FindService]) -> Path:
-    """Each has a location id of its own, as Kamailio's do."""
+def write_requests(path: Path, queries: Sequence[FindService], varied: bool = False) -> Path:
+    """Each has a location id of its own, as Kamailio's do. With `varied`, a comment too."""
     own = (query._replace(location_id=f"{at:016x}") for at, query in enumerate(queries))
-    path.write_bytes(b"".join(write_query(query) + b"\n" for query in own))
+    endings = (b"<!--%d-->\n" % at if varied else b"\n" for at in range(len(queries)))
+    path.write_bytes(b"".join(map(bytes.__add__, map(write_query, own), endings)))
     return path
 
 

@@ -83,6 +83,8 @@ def imperfect(plan: Plan) -> Iterator[Figure]:
             yield from _beside_constant(
                 f"{name} at {plan.large:,}", calls[kind], goal, server, constant, plan
             )
+        varied = write_requests(plan.folder / "a", calls["carrier"], varied=True)
+        yield _ratio("A carrier's form in ever new markup", varied, None, server, constant, plan)[0]
 
 
 def postgis(plan: Plan) -> Iterator[Figure]:
@@ -117,15 +119,24 @@ def _beside_constant(
     name: str, queries: list[FindService], goal: float, server: Server, constant: Server, plan: Plan
 ) -> Iterator[Figure]:
     requests = write_requests(plan.folder / "a", queries)
-    sides = (rate(each.url, requests, plan.seconds) for each in (server, constant))
-    ours, theirs = alternate(plan.rounds, *sides)
-    detail = f"{ours:,.0f} beside {theirs:,.0f} a second"
-    yield Figure(f"{name} over HTTP, beside a constant", detail, ours / theirs, "%", least=goal)
+    figure, ours = _ratio(name, requests, goal, server, constant, plan)
+    yield figure
     taken = latencies(server.port, requests, ours / 2, min(plan.rounds, 3) * plan.seconds)
     p50, p99, p999 = np.percentile(taken, [50, 99, 99.9])
     yield Figure(
         "Their latency at half that load", f"p50 {p50:.2f}, p99 {p99:.2f}, p99.9 {p999:.2f} ms"
     )
+
+
+def _ratio(
+    name: str, requests: Path, goal: float | None, server: Server, constant: Server, plan: Plan
+) -> tuple[Figure, float]:
+    """With our own rate."""
+    sides = (rate(each.url, requests, plan.seconds) for each in (server, constant))
+    ours, theirs = alternate(plan.rounds, *sides)
+    detail = f"{ours:,.0f} beside {theirs:,.0f} a second"
+    measure = f"{name} over HTTP, beside a constant"
+    return Figure(measure, detail, ours / theirs, "%", least=goal), ours
 
 
 def _check_points(boundaries: counties.Boundaries, places: np.ndarray, server: Server) -> None:
