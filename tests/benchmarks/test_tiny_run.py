@@ -13,7 +13,7 @@ from tests.support.needs import ROOT, missing, program
     [
         ("lookups geodetic", 6),
         ("postgis", 1),
-        ("civic imperfect queries building starting", 19),
+        ("civic imperfect queries building starting", 20),
     ],
 )
 def test_each_benchmark_gives_its_rows(tmp_path, names, rows):
