@@ -1,5 +1,6 @@
 """Keeps the cache folder small."""
 
+import os
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -30,7 +31,7 @@ def prune(indexes: Path) -> None:
 
 def _prune_pieces(folder: Path) -> None:
     """Each index has hard links to its pieces, or else copies of them."""
-    held = {file.name for file in folder.with_name("indexes").glob("*/*")}
+    held = {name for _, _, names in os.walk(folder.with_name("indexes")) for name in names}
     for piece in folder.iterdir() if folder.is_dir() else ():
         with suppress(OSError):
             if piece.name not in held and time.time() - piece.stat().st_mtime > 10 * _A_MOMENT:

@@ -5,6 +5,7 @@ import re
 import time
 import zlib
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,17 @@ def withhold_copies(parts: list[Part]) -> None:
     """A zip is often left beside its contents, and last month's delivery beside this month's."""
     if len(parts) < 2:
         return
-    sizes, extents = np.array([part.size for part in parts]), np.nan_to_num(boxes(parts))
-    for at, second in enumerate(parts):
-        is_alike = (abs(extents[:at] - extents[at]) <= 2 * _SAME_PLACE).all(axis=1)
-        for first in (parts[n] for n in np.flatnonzero(is_alike & (sizes[:at] == second.size))):
-            if first.table is not second.table:
-                second.apply(_withhold_copy, first)
+    extents = np.nan_to_num(boxes(parts))
+    by_west = np.argsort(extents[:, 0], kind="stable")
+    reach = extents[:, :1] + (-3 * _SAME_PLACE, 3 * _SAME_PLACE)
+    spans = extents[by_west, 0].searchsorted(reach).tolist()
+    for at, (second, (start, end)) in enumerate(zip(parts, spans, strict=True)):
+        near_by = by_west[start:end].tolist()
+        if earlier := sorted(n for n in near_by if n < at and parts[n].size == second.size):
+            is_alike = (abs(extents[earlier] - extents[at]) <= 2 * _SAME_PLACE).all(axis=1)
+            for first in (parts[n] for n in compress(earlier, is_alike)):
+                if first.table is not second.table:
+                    second.apply(_withhold_copy, first)
     owners: dict[int, Part] = {}
     for part in parts:
         count, coded = part.fact(_id_checksums)

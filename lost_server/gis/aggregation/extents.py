@@ -59,8 +59,13 @@ def find_strays(parts: list[Part]) -> None:
     placed = (part for part in parts if part.kind not in UNPLACED and part.fact(kept))
     parts = list({id(part.table): part for part in placed}.values())
     every = boxes(parts, sampled=True)
+    # Two boxes with a corner in one small square are not far apart, and most layers have a mate.
+    squares = [*map(tuple, (every[:, :2] // (_FAR / 2)).tolist())]
+    sharing = Counter(squares)
     for at, (part, box) in enumerate(zip(parts, every, strict=True)):
-        if len(parts) == 1 or np.count_nonzero(_apart(box, every) < _FAR) > 1:
+        if len(parts) == 1 or sharing[squares[at]] > 1:
+            continue
+        if np.count_nonzero(_apart(box, every) < _FAR) > 1:
             continue
         flipped = np.flatnonzero(_apart(box[[1, 0, 3, 2]], every) == 0)
         if others := [parts[other].table for other in flipped if other != at]:

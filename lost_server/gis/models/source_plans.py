@@ -19,6 +19,8 @@ from lost_server.settings.document import Settings
 from lost_server.settings.inputs import own_files
 from lost_server.settings.sources import Source
 
+_Files = dict[Path | None, Path | None]  # where each layer's path leads, which is slow to ask
+
 
 def make_plans(settings: Settings, stack: ExitStack) -> list[Plan]:
     ours = own_files(settings)
@@ -74,8 +76,12 @@ def _is_of_its_model(plan: Plan, in_use: set[str]) -> bool:
 def combine_plans(settings: Settings, plans: list[Plan]) -> list[Plan]:
     """Those of all the sources, less the layers that two of them lead to."""
     agencies = settings.routing.agencies
-    plans = [p for p in _each_once(plans) if not (agencies and _file(p) == agencies.resolve())]
-    _tell_sources_apart(plans)
+    files: _Files = {path: path and path.resolve() for path in {p.layer.path for p in plans}}
+    plans = _each_once(plans, files)
+    if agencies:
+        table = agencies.resolve()
+        plans = [plan for plan in plans if files[plan.layer.path] != table]
+    _tell_sources_apart(plans, files)
     return plans
 
 
@@ -132,18 +138,14 @@ def _narrow(source: Source, plans: list[Plan]) -> None:
                 plan.set_aside(f"It was not recognised as {source.kind}.")
 
 
-def _file(plan: Plan) -> Path | None:
-    return plan.layer.path.resolve() if plan.layer.path else None
-
-
-def _each_once(plans: list[Plan]) -> list[Plan]:
+def _each_once(plans: list[Plan], files: _Files) -> list[Plan]:
     """A layer that a [[source]] describes is not read again through its folder."""
 
     def described(plan: Plan) -> bool:
         return bool(plan.model and (plan.source.kind or plan.source.fields))
 
     def place(plan: Plan) -> object:
-        return _file(plan) or plan.layer.source, plan.layer.name
+        return files[plan.layer.path] or plan.layer.source, plan.layer.name
 
     seen = {place(plan) for plan in plans if described(plan)}
     chosen = {id(plan) for plan in plans if described(plan)}
@@ -159,10 +161,10 @@ def _each_once(plans: list[Plan]) -> list[Plan]:
     return plans
 
 
-def _tell_sources_apart(plans: list[Plan]) -> None:
+def _tell_sources_apart(plans: list[Plan], files: _Files) -> None:
     """Two counties' folders hold files of the same names."""
-    files = Counter(label for label, _ in {(plan.layer.source, _file(plan)) for plan in plans})
+    labels = Counter(label for label, _ in {(p.layer.source, files[p.layer.path]) for p in plans})
     for plan in plans:
-        if files[plan.layer.source] > 1 and (file := _file(plan)):
+        if labels[plan.layer.source] > 1 and (file := files[plan.layer.path]):
             parts = file.parts[-len(Path(plan.layer.source).parts) - 1 :]
             plan.layer.source = plan.table.source = "/".join(parts)

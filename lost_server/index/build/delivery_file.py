@@ -21,6 +21,7 @@ from lost_server.index.build.strings import read_strings, write_strings
 from lost_server.index.deliveries import FORMAT
 
 _TABLE_FIELDS = ("source", "layer", "kind", "fields", "count", "several_services", "notes")
+_BLANK = DeliveredTable("", "")  # its empty frames are slow to make, and a state has many tables
 
 
 def write_delivery(
@@ -90,8 +91,10 @@ class DeliveryFile:
         self._tables: list[dict[str, Any]] = header["tables"]
         self.models: list[str] = [each["model"] for each in self._tables]
         self.tables = [
-            DeliveredTable(
+            replace(
+                _BLANK,
                 **{field: each[field] for field in _TABLE_FIELDS},
+                issues=[],
                 path=each["path"] and Path(each["path"]),
             )
             for each in self._tables
