@@ -10,6 +10,8 @@ import mmap
 import os
 import secrets
 import struct
+import sys
+import threading
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,6 +27,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _ALIGNMENT = 64
+_STEP = 1 << 16  # bytes
+_BATCH = 1 << 15  # rows, which fit in a processor's cache
 _MARK = b"LOSTARR1"
 _END = struct.Struct("<QQI8s")  # the length of the contents, the file's time, a CRC-32, the mark
 
@@ -33,19 +37,34 @@ _maps: WeakValueDictionary[tuple[object, ...], mmap.mmap] = WeakValueDictionary(
 
 
 class ArrayWriter:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    """Threads may share one."""
+
+    def __init__(self, file: BinaryIO, in_steps: bool) -> None:
+        self._file, self._step = file, _STEP if in_steps else sys.maxsize
+        self._lock = threading.Lock()
         self._checksum = 0
         self._digest: hashlib._Hash | None = None
-        self._contents: dict[str, tuple[int, str, tuple[int, ...]]] = {}
+        self._contents: dict[str, tuple[object, ...]] = {}
 
     def array(self, name: str, array: Array) -> None:
-        self._write(bytes(-self._file.tell() % _ALIGNMENT))
-        self._contents[name] = (self._file.tell(), array.dtype.str, array.shape)
-        self._write(content := bytes_of(array))
-        if self._digest:
-            self._digest.update(f"{array.dtype.str}{array.shape}".encode())
-            self._digest.update(content)
+        self._array(name, array.dtype, array.shape, [array])
+
+    def interleaved(self, name: str, columns: Sequence[Array]) -> None:
+        """Rows of 32-bit numbers, end to end. They are laid side by side a few at a time."""
+        count = len(columns[0])
+        batches = (
+            np.stack([each[at : at + _BATCH] for each in columns], axis=1, dtype=np.int32)
+            for at in range(0, count, _BATCH)
+        )
+        self._array(name, np.dtype(np.int32), (count * len(columns),), batches)
+
+    def column(self, name: str, array: Array) -> None:
+        """As `array`, but one value throughout is stored once. Not for a kept delivery."""
+        if len(array) > 1 and (not array.strides[0] or (array == array[0]).all()):
+            self.array(name, array[:1])
+            self._contents[name] = (*self._contents[name][:2], array.shape, (0,))
+        else:
+            self.array(name, array)
 
     def json(self, name: str, value: object) -> None:
         self.array(name, np.frombuffer(json.dumps(value).encode(), np.uint8))
@@ -78,16 +97,34 @@ class ArrayWriter:
         stamp = (int(time.time()) - 2) & ~1
         self._file.write(_END.pack(len(contents), stamp, self._checksum, _MARK))
 
+    def _array(
+        self, name: str, dtype: np.dtype[Any], shape: tuple[int, ...], batches: Iterable[Array]
+    ) -> None:
+        with self._lock:
+            self._write(bytes(-self._file.tell() % _ALIGNMENT))
+            self._contents[name] = (self._file.tell(), dtype.str, shape)
+            if self._digest:
+                self._digest.update(f"{dtype.str}{shape}".encode())
+            for content in map(bytes_of, batches):
+                self._write(content)
+                if self._digest:
+                    self._digest.update(content)
+
     def _write(self, content: bytes | memoryview) -> None:
         self._checksum = zlib.crc32(content, self._checksum)
-        self._file.write(content)
+        for start in range(0, len(content), self._step):
+            self._file.write(content[start : start + self._step])
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[ArrayWriter]:
-    """The file appears whole, or not at all."""
+def writing(path: Path, in_steps: bool = False) -> Iterator[ArrayWriter]:
+    """The file appears whole, or not at all.
+
+    Linux holds a large write in huge pages. They are quicker to search, but a virtual machine may
+    take ten times as long to find them. So what every delivery writes anew goes `in_steps`.
+    """
     with _drafting(path) as file:
-        out = ArrayWriter(file)
+        out = ArrayWriter(file, in_steps)
         yield out
         out.finish()
 
@@ -177,8 +214,9 @@ class ArrayReader:
         return name in self._contents
 
     def array(self, name: str) -> Array:
-        offset, dtype, shape = self._contents[name]
-        return np.ndarray(shape, dtype, self._memory, offset)
+        entry = self._contents[name]  # its offset, type and shape, and perhaps its strides
+        strides = entry[3] if len(entry) > 3 else None
+        return np.ndarray(entry[2], entry[1], self._memory, entry[0], strides)
 
     def scalars(self, name: str) -> Any:
         return scalars(self.array(name))
@@ -212,9 +250,15 @@ class ArrayReader:
     def save(self, path: Path) -> None:
         with _drafting(path) as file:
             file.write(self._memory)
+        self.let_go()
+
+    def let_go(self) -> None:
+        """What was read no longer counts as this process's memory. It can be read again."""
+        if sys.platform != "win32":
+            self._memory.madvise(mmap.MADV_DONTNEED)
 
     @cached_property
-    def _contents(self) -> dict[str, tuple[int, str, list[int]]]:
+    def _contents(self) -> dict[str, list[Any]]:
         length = _END.unpack(self._memory[-_END.size :])[0]
         return json.loads(self._memory[-_END.size - length : -_END.size])  # type: ignore[no-any-return]
 

@@ -56,7 +56,9 @@ def _work(order: dict[str, Any], tell: Callable[[str, str], None]) -> object:
     if sys.platform != "win32":
         os.nice(10)  # calls come first
     allow_open_files()
+    # Tables of contents and memos are many small objects with no cycles, not worth searching.
     gc.freeze()
+    gc.set_threshold(100_000)
     before = order["before"] and [Delivered(*d[:4], Path(d[4]), d[5]) for d in order["before"]]  # type: ignore[call-arg]
     offers = [_offer(Offer(*each)) for each in order["offers"]]
     return take(settings, Path(order["folder"]), order["code"], offers, before, tell)

@@ -8,16 +8,16 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from lost_server.gis.aggregation.extents import kept
+from lost_server.gis.aggregation.extents import boxes, kept
 from lost_server.gis.aggregation.parts import Part
 from lost_server.gis.aggregation.reconciling import reconcile
 from lost_server.gis.aggregation.references import named_by
 from lost_server.gis.cleaning.agencies import Agencies
 from lost_server.gis.cleaning.records import Records
 from lost_server.gis.load import frame_of, summary_of
-from lost_server.index.arrays import ArrayReader
+from lost_server.index.arrays import Array, ArrayReader
 from lost_server.index.build.delivery_file import DeliveryFile
-from lost_server.index.build.polygons import SERVICE
+from lost_server.index.build.polygons import SERVICE, Origins
 from lost_server.index.build.stored_parts import Opener, StoredPart
 from lost_server.index.build.writing import (
     COUNTED,
@@ -48,12 +48,21 @@ class Assembly:
             every += parts
             for part in parts:
                 self._kinds[part.kind].append(part)
+        # As delivered. Reconciling only takes rows away, and asks for most of these anyway.
+        self._boxes = dict(zip(every, boxes(every), strict=True))
         agencies = next((file.agencies for file in files.values() if file.agencies), Agencies(None))
         self._of_agencies = reconcile(every, agencies)
 
     def parts(self, kind: str) -> list[StoredPart]:
         """Those that have any record."""
         return [part for part in self._kinds[kind] if part.fact(kept)]
+
+    def meeting(self, kind: str, box: Array) -> list[StoredPart]:
+        """The parts that may have a record in the box."""
+        parts = self.parts(kind)
+        own = np.array([self._boxes[part] for part in parts]).reshape(-1, 4)
+        meets = (own[:, :2] <= box[2:]).all(axis=1) & (own[:, 2:] >= box[:2]).all(axis=1)
+        return [parts[at] for at in np.flatnonzero(meets)]
 
     @cached_property
     def layers(self) -> dict[str, list[StoredPart]]:
@@ -66,22 +75,22 @@ class Assembly:
 
     def polygons(self, name: str) -> ArrayReader:
         """A polygon's `origin` is a position in the layer's parts."""
-        return polygon_piece(self._pieces, name, self.portion_of(name), self._progress)
+        return polygon_piece(self._pieces, name, self.origins(name), self._progress)
 
-    def portion_of(self, name: str) -> Portion:
+    def origins(self, name: str) -> Origins:
         parts = self.layers[name]
 
-        def frame() -> pd.DataFrame:
-            records = [part.records() for part in parts]
-            origin = np.repeat(np.arange(len(parts)), [kept(each) for each in records])
+        def frame(wanted: list[int]) -> pd.DataFrame:
+            records = [parts[at].records() for at in wanted]
+            origin = np.repeat(wanted, [kept(each) for each in records])
             whole = frame_of(parts[0].kind, records, None).assign(Origin=origin)
             return of_service(whole, name.removeprefix(SERVICE)) if SERVICE in name else whole
 
-        return Portion(self._pieces.key(name, [part.key for part in parts]), frame)
+        return Origins([part.key for part in parts], frame)
 
     def contents(self) -> Contents:
         return Contents(
-            {name: self.portion_of(name) for name in self.layers},
+            {name: self.origins(name) for name in self.layers},
             self._portions("addresses"),
             self._portions("roads"),
             self._referring("aliases", "RCL_NGUID", "roads"),

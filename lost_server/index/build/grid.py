@@ -1,12 +1,13 @@
-"""Builds the grid of lost_server.index.grid, a level at a time."""
+"""Builds the grid of lost_server.index.grid, a level at a time, or mends an earlier one."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import shapely
 
-from lost_server.index.arrays import Array
+from lost_server.index.arrays import Array, ArrayReader, ArrayWriter
 from lost_server.index.build.grouping import expand
 from lost_server.index.grid import SPLIT, SPLIT_BITS, Frame
 
@@ -14,6 +15,8 @@ _MOST_LEVELS = 5
 _FINEST_POWER = 15  # cells of 2 ** -15 degrees, about 3 m
 _CELLS_PER_PART = 600
 _MOST_CELLS = 1_500_000
+_MOST_DRIFT = 1.25  # in the size of a mended grid, from when it was last built whole
+_BLOCK = SPLIT**2
 
 Leaf = tuple[tuple[int, ...], tuple[int, ...]]  # parts that hold the cell, parts that cross it
 
@@ -22,23 +25,91 @@ class BuiltGrid(NamedTuple):
     frame: Frame
     cells: Array
     leaves: list[Leaf]
+    # From when it was last built whole: its size, and by level the share of crossed cells split.
+    size: int
+    shares: list[float]
+
+    @classmethod
+    def read(cls, file: ArrayReader) -> Self:
+        count = len(file.array("inside.starts")) - 1
+        inside, crossing = file.runs("inside"), file.runs("crossing")
+        leaves = [(tuple(inside[at]), tuple(crossing[at])) for at in range(count)]
+        return cls(Frame(*file.json("frame")), file.array("cells"), leaves, *file.json("budget"))
+
+    def write(self, out: ArrayWriter) -> None:
+        out.json("frame", self.frame)
+        out.array("cells", self.cells)
+        out.lists("inside", [inside for inside, _ in self.leaves])
+        out.lists("crossing", [crossing for _, crossing in self.leaves])
+        out.json("budget", [self.size, self.shares])
 
 
 def build_grid(parts: Array, fine: bool = True) -> BuiltGrid:
     """`parts` are prepared polygons. A grid that is not `fine` has only its top level."""
     vertices = int(shapely.get_num_coordinates(parts).sum())
     budget = min(_CELLS_PER_PART * len(parts) + 2 * vertices, _MOST_CELLS) if fine else 0
-    power, west, south, columns, rows = _top_level(parts)
-    levels = max(min(_MOST_LEVELS, (_FINEST_POWER - power) // SPLIT_BITS), 0)
-    shift = levels * SPLIT_BITS
-    scale = 2.0 ** (power + shift)
-    frame = Frame(scale, west << shift, south << shift, columns << shift, rows << shift, shift)
+    frame, leaves, shares = _frame(shapely.bounds(parts)), _Leaves(), []
 
-    y, x = np.divmod(np.arange(columns * rows), columns)
-    x, y = x + west, y + south
+    def room(level: int, used: int, crossed: int) -> int:
+        count = min(max(budget - used, 0) // _BLOCK, crossed)
+        shares.append(count / max(crossed, 1))
+        return count
+
+    cells = _subdivided(frame, *_top_cells(frame), parts, leaves, room)
+    return BuiltGrid(frame, cells, leaves.all, len(cells), shares)
+
+
+def mend_grid(
+    earlier: BuiltGrid,
+    renumbered: Array,
+    changed: Array,
+    bounds: Array,
+    parts_at: Callable[[Array], Array],
+) -> BuiltGrid | None:
+    """Only the top cells that meet a `changed` box are made again. None if it should be built anew.
+
+    `renumbered` is the new number of each earlier part, or -1. `bounds` are those of all the parts
+    that there are now, and `parts_at` gives some of them prepared, with None for the others.
+    """
+    frame = _frame(bounds)
+    if frame.scale != earlier.frame.scale or frame.shift != earlier.frame.shift:
+        return None
+    x, y = _top_cells(frame)
+    is_dirty = np.zeros(len(x), bool)
+    is_dirty[_cells_meeting(frame, changed)[1]] = True
+    if 2 * is_dirty.sum() > len(x):
+        return None
+    leaves = _Leaves()
+    kept = _kept_cells(earlier, _top_cell_at(earlier.frame, x, y), is_dirty)
+    is_leaf = kept >= 0
+    kept[is_leaf] = leaves.taken_over(earlier.leaves, renumbered.tolist())[kept[is_leaf]]
+
+    def room(level: int, used: int, crossed: int) -> int:
+        return round(earlier.shares[level] * crossed) if level < len(earlier.shares) else 0
+
+    part, cell = _cells_meeting(frame, bounds)
+    parts, dirty = parts_at(np.unique(part[is_dirty[cell]])), np.flatnonzero(is_dirty)
+    made = _subdivided(frame, x[dirty], y[dirty], parts, leaves, room)
+    made[made < 0] -= len(kept) - len(dirty)
+    kept[dirty] = made[: len(dirty)]
+    cells = np.concatenate([kept, made[len(dirty) :]])
+    if not 1 / _MOST_DRIFT <= len(cells) / earlier.size <= _MOST_DRIFT:
+        return None
+    return earlier._replace(frame=frame, cells=cells, leaves=leaves.all)
+
+
+def _subdivided(
+    frame: Frame,
+    x: Array,
+    y: Array,
+    parts: Array,
+    leaves: "_Leaves",
+    room: Callable[[int, int, int], int],
+) -> Array:
+    """These top cells and then all below them. `room` says how many of a level's to split."""
+    power, levels = _top_power(frame), frame.shift // SPLIT_BITS
     boxes = _boxes(x, y, power)
     cell, part = shapely.STRtree(parts).query(boxes)
-    leaves = _Leaves()
     held = np.zeros(len(boxes), np.int32)  # the leaf of the parts known to hold each cell
     blocks: list[Array] = []
     for level in range(levels + 1):
@@ -50,12 +121,11 @@ def build_grid(parts: Array, fine: bool = True) -> BuiltGrid:
         cell, part = cell[~holds], part[~holds]
 
         used = sum(map(len, blocks)) + len(boxes)
-        room = max(budget - used, 0) // SPLIT**2 if level < levels else 0
         crossings = np.bincount(cell, minlength=len(boxes))
-        densest = np.argsort(-crossings, kind="stable")
-        split = np.sort(densest[: min(room, np.count_nonzero(crossings))])
+        count = room(level, used, int(np.count_nonzero(crossings))) if level < levels else 0
+        split = np.sort(np.argsort(-crossings, kind="stable")[:count])  # the densest
         first_child = np.full(len(boxes), -1)
-        first_child[split] = np.arange(len(split)) * SPLIT**2
+        first_child[split] = np.arange(len(split)) * _BLOCK
         final = first_child[cell] < 0
         block = leaves.adding(held, cell[final], part[final], 1)
         block[split] = -(used + first_child[split])
@@ -63,25 +133,83 @@ def build_grid(parts: Array, fine: bool = True) -> BuiltGrid:
         if not len(split):
             break
 
-        down, across = np.divmod(np.arange(SPLIT**2), SPLIT)
+        down, across = np.divmod(np.arange(_BLOCK), SPLIT)
         x = (x[split, None] * SPLIT + across).ravel()
         y = (y[split, None] * SPLIT + down).ravel()
         power += SPLIT_BITS
-        boxes, held = _boxes(x, y, power), np.repeat(held[split], SPLIT**2)
-        pair, cell = expand(first_child[cell[~final]], first_child[cell[~final]] + SPLIT**2)
+        boxes, held = _boxes(x, y, power), np.repeat(held[split], _BLOCK)
+        pair, cell = expand(first_child[cell[~final]], first_child[cell[~final]] + _BLOCK)
         part = part[~final][pair]
-    return BuiltGrid(frame, np.concatenate(blocks), leaves.all)
+    return np.concatenate(blocks)
 
 
-def _top_level(parts: Array) -> tuple[int, int, int, int, int]:
+def _kept_cells(earlier: BuiltGrid, was: Array, is_dirty: Array) -> Array:
+    """The new top cells and all below them, but that the dirty ones are empty.
+
+    `was` is the earlier position of each, or -1.
+    """
+    _, _, columns, rows = _top_level(earlier.frame)
+    start = columns * rows
+    blocks = earlier.cells[start:].reshape(-1, _BLOCK)
+    below = top = np.where(is_dirty | (was < 0), 0, earlier.cells[was])
+    is_kept = np.zeros(len(blocks), bool)
+    while len(reached := (-below[below < 0] - start) // _BLOCK):
+        is_kept[reached] = True
+        below = blocks[reached].ravel()
+    cells = np.concatenate([top, blocks[is_kept].ravel()])
+    position = len(top) + (np.cumsum(is_kept) - 1) * _BLOCK
+    split = np.flatnonzero(cells < 0)
+    cells[split] = -position[(-cells[split] - start) // _BLOCK]
+    return cells
+
+
+def _frame(bounds: Array) -> Frame:
     """Top cells are 2 ** -power degrees wide, and some dozens to a part."""
-    west, south, east, north = shapely.total_bounds(parts)
-    wanted = min(max(32 * len(parts), 256), 100_000)
+    west, south = np.nanmin(bounds[:, :2], axis=0).tolist()
+    east, north = np.nanmax(bounds[:, 2:], axis=0).tolist()
+    wanted = min(max(32 * len(bounds), 256), 100_000)
     side = max(math.sqrt((east - west) * (north - south) / wanted), (east - west) / wanted)
     side = max(side, (north - south) / wanted)
     power = min(-math.ceil(math.log2(side)), _FINEST_POWER)
     x0, y0, x1, y1 = (math.floor(edge * 2.0**power) for edge in (west, south, east, north))
-    return power, x0, y0, x1 - x0 + 1, y1 - y0 + 1
+    shift = max(min(_MOST_LEVELS, (_FINEST_POWER - power) // SPLIT_BITS), 0) * SPLIT_BITS
+    spans = (each << shift for each in (x0, y0, x1 - x0 + 1, y1 - y0 + 1))
+    return Frame._make((2.0 ** (power + shift), *spans, shift))
+
+
+def _top_power(frame: Frame) -> int:
+    return round(math.log2(frame.scale)) - frame.shift
+
+
+def _top_level(frame: Frame) -> list[int]:
+    """West, south, columns and rows, in top cells."""
+    return [each >> frame.shift for each in (frame.west, frame.south, frame.width, frame.height)]
+
+
+def _top_cells(frame: Frame) -> tuple[Array, Array]:
+    west, south, columns, rows = _top_level(frame)
+    y, x = np.divmod(np.arange(columns * rows), columns)
+    return x + west, y + south
+
+
+def _top_cell_at(frame: Frame, x: Array, y: Array) -> Array:
+    """Its position, or -1 outside the frame."""
+    west, south, columns, rows = _top_level(frame)
+    x, y = x - west, y - south
+    return np.where((x >= 0) & (x < columns) & (y >= 0) & (y < rows), y * columns + x, -1)
+
+
+def _cells_meeting(frame: Frame, boxes: Array) -> tuple[Array, Array]:
+    """Pairs of a box and a top cell that it so much as touches."""
+    west, south, columns, rows = _top_level(frame)
+    edges = np.nan_to_num(boxes) * 2.0 ** _top_power(frame)
+    low, high = (
+        np.clip(corner - (west, south), 0, (columns, rows)).astype(np.int64)
+        for corner in (np.ceil(edges[:, :2]) - 1, np.floor(edges[:, 2:]) + 1)
+    )
+    box, y = expand(low[:, 1], high[:, 1])
+    strip, cell = expand(y * columns + low[box, 0], y * columns + high[box, 0])
+    return box[strip], cell
 
 
 def _boxes(x: Array, y: Array, power: int) -> Any:
@@ -108,9 +236,20 @@ class _Leaves:
             leaves[cells] = np.array(grown)[case]
         return leaves
 
+    def taken_over(self, leaves: Iterable[Leaf], renumbered: list[int]) -> Array:
+        """The number here of each leaf of an earlier grid, or 0 if it names a part that is gone."""
+        numbers, new = [], renumbered.__getitem__
+        for leaf in leaves:
+            inside, crossing = tuple(sorted(map(new, leaf[0]))), tuple(sorted(map(new, leaf[1])))
+            numbers.append(0 if -1 in inside + crossing else self._number((inside, crossing)))
+        return np.array(numbers, np.int32)
+
     def _grown(self, number: int, part: int, role: int) -> int:
         inside, crossing = self.all[number]
         leaf = (inside, (*crossing, part)) if role else (tuple(sorted((*inside, part))), crossing)
+        return self._number(leaf)
+
+    def _number(self, leaf: Leaf) -> int:
         if leaf not in self._numbers:
             self._numbers[leaf] = len(self.all)
             self.all.append(leaf)

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from lost_server.address.text import fold
-from lost_server.gis.aggregation.extents import boxes, kept, near
+from lost_server.gis.aggregation.extents import kept, near
 from lost_server.index.build.assembly import Assembly
 from lost_server.index.build.polygons import SERVICE
 from lost_server.index.build.reroutes import Addresses, sampled, winners
@@ -94,7 +94,7 @@ class Losses:
         moved = self._moved()
         for name in sorted(old.layers.keys() | new.layers.keys()):
             is_same = name in old.layers and name in new.layers
-            is_same = is_same and old.portion_of(name).key == new.portion_of(name).key
+            is_same = is_same and old.origins(name).keys == new.origins(name).keys
             is_service = name.startswith(SERVICE)
             if name in ("municipalities", "zones") or (is_same and not (is_service and moved)):
                 continue
@@ -161,8 +161,6 @@ class Losses:
         for source, addresses in moved.items():
             yield from self._share(change, source, addresses, by_position=True)
         sources = {old.source[p] for p in change.gone} | {new.source[p] for p in change.come}
-        parts = [part for kind in _RECORDS for part in self._old.parts(kind)]
-        extents = boxes([*parts])
         for source in sorted(sources):
             bounds = np.array([
                 layer.polygons.bounds[part]
@@ -170,9 +168,8 @@ class Losses:
                 for part in layer.live
                 if layer.polygons and layer.source[part] == source
             ])  # fmt: skip
-            meets = (extents[:, :2] <= bounds[:, 2:].max(axis=0)).all(axis=1)
-            meets &= (extents[:, 2:] >= bounds[:, :2].min(axis=0)).all(axis=1)
-            addresses = sampled([parts[at] for at in np.flatnonzero(meets)])
+            box = np.r_[bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)]
+            addresses = sampled([p for kind in _RECORDS for p in self._old.meeting(kind, box)])
             yield from self._share(change, source, addresses, by_position=False)
 
     def _share(

@@ -5,64 +5,78 @@ little, however many addresses the others have.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from lost_server.index.arrays import Array, ArrayReader, ArrayWriter, starts_of
-from lost_server.index.build.grouping import expand, group, starts_by
+from lost_server.index.build.dictionaries import Dictionary, write_dictionaries
+from lost_server.index.build.grouping import (
+    Groups,
+    expand,
+    group,
+    is_constant,
+    is_unlike_last,
+    narrow_type,
+    split,
+    starts_by,
+)
 from lost_server.index.build.names import OWN
-from lost_server.index.build.records import POSTAL, STREET_TIMES, extreme_by
-from lost_server.index.build.strings import in_order, joined_strings, write_lines, write_strings
+from lost_server.index.build.pieces import Pieces
+from lost_server.index.build.records import POSTAL, STREET_TIMES
+from lost_server.index.build.strings import write_lines
 from lost_server.index.places import PLACE_ELEMENTS
 from lost_server.model.civic import ELEMENT, STREET_ORDER
 
-
-class _Dictionary(NamedTuple):
-    """The values of one column in all the segments that have it."""
-
-    files: list[ArrayReader]
-    name: str
-    recodes: list[Array]  # by segment: for each code of its own, that of the whole
-    keys: pa.Array
-    chosen: Array  # by code, which of the segments' spellings is shown
-
-    def texts(self, kind: str = "values") -> pa.Array:
-        return joined_strings(self.files, f"{self.name}.{kind}").take(self.chosen)
-
-    def codes(self) -> Array:
-        """The column itself, for one that all segments have."""
-        pairs = zip(self.recodes, self.files, strict=True)
-        return np.concatenate([recode[file.array(self.name)] for recode, file in pairs])
-
-    def write(self, out: ArrayWriter, name: str) -> None:
-        write_strings(out, f"{name}.values", self.texts())
-        for kind in ("exact", "loose"):
-            if f"{self.name}.{kind}" in self.files[0]:
-                write_lines(out, f"{name}.{kind}", self.texts(kind))
+_DICTIONARIES = (
+    *(f"place.{element}" for element in PLACE_ELEMENTS),
+    *(f"locality.{key}" for key in POSTAL),
+    *(f"street.{element}" for element in STREET_ORDER),
+    *("names", "names.affixes"),
+)
+# For each kind of row, a column that has an entry for each.
+_COUNTED = {"place": "place.held", "locality": "locality.place", "street": "street.place"}
 
 
 class Merger:
-    def __init__(self, out: ArrayWriter, layer: str, segments: Sequence[ArrayReader]) -> None:
-        self._out, self._layer, self._segments = out, layer, segments
+    def __init__(
+        self,
+        pieces: Pieces,
+        layer: str,
+        segments: Sequence[ArrayReader],
+        aliases: Sequence[ArrayReader],
+        out: ArrayWriter,
+    ) -> None:
+        self._out, self._layer, self._segments, self._aliases = out, layer, segments, aliases
+        used = {name for segment in segments for name in segment.json("columns")}
+        self._columns = [name for name in ELEMENT if name in used]
+        # Where each segment's rows of a kind start, when all are laid end to end.
+        self._starts = {
+            kind: starts_of(len(segment.array(column)) for segment in segments)
+            for kind, column in _COUNTED.items()
+        }
+        files = [*segments, *aliases]
 
-    def write(self, aliases: Sequence[ArrayReader], by: str) -> Array:
+        def write(out: ArrayWriter, last: ArrayReader | None) -> None:
+            write_dictionaries(out, [*_DICTIONARIES, *self._columns], files, last)
+
+        key = pieces.key(layer, [file.path.name for file in files])
+        self._dictionaries = ArrayReader(pieces.edition("dictionaries", layer, key, write))
+
+    def write(self, by: str) -> Array:
         """Gives each street's identity. A street's rows are sorted `by` that column."""
         places, count = self._places()
         self._localities(places)
-        street, first, place = self._streets(places, count)
-        self._spans(street, first, by)
-        identity: Array = self._joined("street.identity")[first]
-        self._names(street, place, identity, aliases, count)
-        used = {name for segment in self._segments for name in segment.json("columns")}
-        columns = [name for name in ELEMENT if name in used]
-        self._out.json(f"{self._layer}.columns", columns)
-        for name in columns:
+        streets, place = self._streets(places, count)
+        self._spans(streets, by)
+        identity = streets.firsts(self._joined("street.identity"))
+        self._names(streets.of_row, place, identity, count)
+        self._out.json(f"{self._layer}.columns", self._columns)
+        for name in self._columns:
             dictionary = self._dictionary(name)
             dictionary.write(self._out, f"{self._layer}.{name}")
-            recodes = dictionary.recodes
+            own = dictionary.recodes[: len(self._segments)]
+            recodes = [each if len(each) else np.zeros(1, np.int32) for each in own]
             starts = starts_of(map(len, recodes))
             self._out.runs(f"{self._layer}.{name}.recodes", starts, np.concatenate(recodes))
         self._out.array(f"{self._layer}.changes", np.unique(self._joined("changes")))
@@ -71,7 +85,7 @@ class Merger:
     def _places(self) -> tuple[Array, int]:
         """The place in the whole of each segment's places, end to end, and how many there are."""
         dictionaries = [self._dictionary(f"place.{element}") for element in PLACE_ELEMENTS]
-        codes = [dictionary.codes() for dictionary in dictionaries]
+        codes = [self._codes(dictionary) for dictionary in dictionaries]
         place, first = group(codes)
         texts = _texts(dictionaries, codes, first)
         self._out.json(f"{self._layer}.places", list(zip(*texts, strict=True)))
@@ -82,156 +96,156 @@ class Merger:
         held[county[place[rows]], elements] = True
         names = np.array(list(ELEMENT), object)
         self._out.json(f"{self._layer}.held", [names[row].tolist() for row in held])
-        return place, len(first)
+        return place.astype(narrow_type(len(first))), len(first)
 
     def _localities(self, places: Array) -> None:
-        place = places[self._through("locality.place", "place.held")]
+        place = self._recoded("locality.place", places, "place")
         dictionaries = [self._dictionary(f"locality.{key}") for key in POSTAL]
-        codes = [dictionary.codes() for dictionary in dictionaries]
-        locality, first = group([place, *codes])
-        records = np.bincount(locality, self._joined("locality.records")).astype(np.int64)
-        texts = _texts(dictionaries, codes, first)
-        rows = zip(place[first].tolist(), records.tolist(), *texts, strict=True)
+        codes = [self._codes(dictionary) for dictionary in dictionaries]
+        localities = Groups([place, *codes])
+        records = np.bincount(localities.of_row, self._joined("locality.records")).astype(np.int64)
+        texts = _texts(dictionaries, codes, localities.first)
+        rows = zip(place[localities.first].tolist(), records.tolist(), *texts, strict=True)
         self._out.json(f"{self._layer}.localities", list(rows))
-        self._write_pieces("locality", locality, len(first))
+        self._write_pieces("locality", localities)
 
-    def _streets(self, places: Array, count: int) -> tuple[Array, Array, Array]:
-        """The street of each piece of a street, and by street its first piece and its place."""
+    def _streets(self, places: Array, count: int) -> tuple[Groups, Array]:
+        """The segments' streets as pieces of those of the whole, and by street its place."""
         out, name = self._out, f"{self._layer}.street"
-        place = places[self._through("street.place", "place.held")]
+        place = self._recoded("street.place", places, "place")
         dictionaries = {e: self._dictionary(f"street.{e}") for e in STREET_ORDER}
-        codes = {element: each.codes() for element, each in dictionaries.items()}
-        street, first = group([codes["RD"], place, *(codes[e] for e in codes if e != "RD")])
+        codes = {element: self._codes(each) for element, each in dictionaries.items()}
+        streets = Groups([codes["RD"], place, *(codes[e] for e in codes if e != "RD")])
+        codes = {element: streets.firsts(each) for element, each in codes.items()}
         for element, each in dictionaries.items():
             each.write(out, f"{name}.{element}")
-            narrow = np.min_scalar_type(len(each.keys))
-            out.array(f"{name}.{element}", codes[element][first].astype(narrow))
-        keys, place = dictionaries["RD"].keys, place[first]
+            out.column(f"{name}.{element}", codes[element])
+        keys, place = dictionaries["RD"].texts("keys"), streets.firsts(place)
         write_lines(out, f"{self._layer}.RD", keys)
-        out.array(f"{name}.name_starts", starts_by(codes["RD"][first], len(keys)))
+        starts = codes["RD"].searchsorted(np.arange(len(keys) + 1, dtype=codes["RD"].dtype))
+        out.array(f"{name}.name_starts", starts.astype(np.int32))
         out.array(f"{name}.place", place)
-        for time in STREET_TIMES:
-            values = self._joined(f"street.{time}")
-            out.array(f"{name}.{time}", extreme_by(time, street, len(first), values))
-        by_place = np.argsort(place, kind="stable").astype(np.int32)
+        for time, (extreme, _) in STREET_TIMES.items():
+            out.column(f"{name}.{time}", streets.extreme(extreme, self._joined(f"street.{time}")))
+        by_place = _by_place(place).astype(np.int32)
         out.runs(f"{self._layer}.place.streets", starts_by(place, count), by_place)
-        self._write_pieces("street", street, len(first))
-        return street, first, place
+        self._write_pieces("street", streets)
+        return streets, place
 
-    def _spans(self, street: Array, first: Array, by: str) -> None:
+    def _spans(self, streets: Groups, by: str) -> None:
         """Where each street's rows are. Those in several segments are listed here, in order."""
         segments = self._segments
         edges = [segment.array("street.starts") for segment in segments]
-        owner = np.repeat(np.arange(len(segments)), [len(each) - 1 for each in edges])
-        start, end = (np.concatenate([e[part] for e in edges]) for part in np.s_[:-1, 1:])
-        spans = np.column_stack([owner[first], start[first], end[first]]).astype(np.int32)
-        is_shared = np.bincount(street, minlength=len(first)) > 1
-        pieces = np.flatnonzero(is_shared[street])
+        starts = self._starts["street"]
+        owner = np.arange(len(edges), dtype=narrow_type(len(edges))).repeat(np.diff(starts))
+        start, end = (
+            np.concatenate([each[part] for each in edges], dtype=np.int32)
+            for part in np.s_[:-1, 1:]
+        )
+        shared = np.unique(streets.later[1])
+        pieces = np.sort(np.r_[streets.first[shared], streets.later[0]])
         bases = starts_of(each[-1] for each in edges)
         found = [np.empty((4, 0), np.int64)]
-        for at in np.unique(owner[pieces]).tolist():
-            own = pieces[owner[pieces] == at]
-            piece, row = expand(start[own], end[own])
-            keys = (segments[at].array(name)[row] for name in ("details", by))
-            found.append(np.array([bases[at] + row, *keys, street[own][piece]]))
-        rows, _, numbers, streets = (table := np.hstack(found))[:, np.lexsort(table)]
-        shared = np.flatnonzero(is_shared)
-        spans[shared, 0] = len(segments)
-        spans[shared, 1] = streets.searchsorted(shared)
-        spans[shared, 2] = streets.searchsorted(shared, "right")
-        self._out.array(f"{self._layer}.street.spans", spans.ravel())
+        for at, own in enumerate(split(pieces, pieces.searchsorted(starts))):
+            if len(own):
+                piece, row = expand(start[own], end[own])
+                keys = (segments[at].array(name)[row] for name in ("details", by))
+                found.append(np.array([bases[at] + row, *keys, streets.of_row[own][piece]]))
+        rows, _, numbers, street = (table := np.hstack(found))[:, np.lexsort(table)]
+        spans = [*map(streets.firsts, (owner, start, end))]
+        spans[0][shared] = len(segments)
+        spans[1][shared] = street.searchsorted(shared)
+        spans[2][shared] = street.searchsorted(shared, "right")
+        self._out.interleaved(f"{self._layer}.street.spans", spans)
         self._out.array(f"{self._layer}.shared.rows", rows.astype(np.int32))
         self._out.array(f"{self._layer}.shared.numbers", numbers.astype(np.int32))
 
-    def _names(
-        self,
-        streets: Array,
-        places: Array,
-        identity: Array,
-        aliases: Sequence[ArrayReader],
-        count: int,
-    ) -> None:
+    def _names(self, streets: Array, places: Array, identity: Array, count: int) -> None:
         """What lost_server.index.names reads."""
-        files = [*self._segments, *aliases]
-        key_of, keys = in_order(joined_strings(files, "names.keys"))
-        affix_of, affixes = in_order(joined_strings(files, "names.affixes"))
-        tables = [file.array("names") for file in files]
-        sizes = [len(table) for table in tables]
-        key, before, after, street, kind, low, high = (
-            np.concatenate([table[:, at] for table in tables]) for at in range(7)
+        aliases, files = self._aliases, [*self._segments, *self._aliases]
+        keys, affixes = self._dictionary("names"), self._dictionary("names.affixes")
+        key = _recoded(files, "names.key", keys.recodes, np.dtype(np.int32))
+        narrow = np.min_scalar_type(len(affixes))
+        words = (
+            _recoded(files, f"names.{w}", affixes.recodes, narrow) for w in ("before", "after")
         )
-        key = key_of[key + _bases(files, "names.keys.starts", sizes, less=1)]
-        bases = _bases(files, "names.affixes.starts", sizes, less=1)
-        before, after = affix_of[before + bases], affix_of[after + bases]
-        own = sum(sizes[: len(self._segments)])
-        bases = _bases(self._segments, "street.place", sizes[: len(self._segments)])
-        alias, named = _matches(street[own:], identity)
-        street = np.r_[streets[street[:own] + bases], named]
-        rows = np.r_[np.arange(own), own + alias]
-        key, before, after, kind, low, high = (
-            each[rows] for each in (key, before, after, kind, low, high)
-        )
+        columns = [key, *words, *(_joined(files, f"names.{c}") for c in ("kind", "low", "high"))]
+        street = self._recoded("names.street", streets, "street")
         # A street in two segments has its names twice. An alias stays apart for each range.
-        apart = np.zeros(len(rows), np.int64)
-        if len(alias):
-            apart[own:] = group([low[own:] + 1, high[own:] + 1])[0]
-        entry, first = group([key, places[street], kind, street, before, after, apart])
-        least, greatest = low[first], high[first]
-        np.minimum.at(least, entry, low)
-        np.maximum.at(greatest, entry, high)
-        key, street = key[first], street[first]
-        is_new = np.diff(key, prepend=-1) != 0  # an alias of no street of this layer leaves no key
-        keys, key, place = keys.take(key[is_new]), np.cumsum(is_new) - 1, places[street]
+        own, apart = len(street), []
+        if aliases:
+            alias, aliased = _matches(_joined(aliases, "names.street"), identity)
+            street = np.concatenate([street, aliased], dtype=np.int32)
+            columns = [np.concatenate([each[:own], each[own + alias]]) for each in columns]
+            ranges, _ = group(each[own:].astype(np.int64) + 1 for each in columns[-2:])
+            apart = [np.concatenate([np.zeros(own, np.int32), ranges])]
+        key, before, after, kind, low, high = columns
+        place = places.take(street)
+        named = Groups([key, place, kind, street, before, after, *apart])
+        key, place = named.firsts(key), named.firsts(place)
+        is_new = is_unlike_last(key)  # an alias of no street of this layer leaves no key
+        starts = np.flatnonzero(is_new)
 
         out, name = self._out, f"{self._layer}.names"
-        write_lines(out, f"{name}.keys", keys)
-        write_lines(out, f"{name}.affixes", affixes)
-        out.array(f"{name}.starts", starts_by(key, len(keys)))
-        out.array(f"{name}.place", place.astype(np.int32))
-        _, pair = group([place, key])
-        out.runs(f"{name}.place.keys", starts_by(place[pair], count), key[pair].astype(np.int32))
-        columns = (street, before[first], after[first], kind[first] != OWN, least, greatest)
-        out.array(f"{name}.entries", np.stack(columns, axis=1, dtype=np.int32).ravel())
+        write_lines(out, f"{name}.keys", keys.texts("keys").take(key[starts]))
+        write_lines(out, f"{name}.affixes", affixes.texts("keys"))
+        out.array(f"{name}.starts", np.append(starts, len(key)).astype(np.int32))
+        out.array(f"{name}.place", place)
+        is_pair = is_new | is_unlike_last(place)
+        key = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(key)))
+        key, place = key[is_pair], place[is_pair]
+        out.runs(f"{name}.place.keys", starts_by(place, count), key.take(_by_place(place)))
+        found = [*map(named.firsts, (street, before, after)), named.firsts(kind) != OWN]
+        found += [named.extreme(np.minimum, low), named.extreme(np.maximum, high)]
+        out.interleaved(f"{name}.entries", found)
 
-    def _dictionary(self, name: str) -> _Dictionary:
-        files = [segment for segment in self._segments if name in segment]
-        code, keys = in_order(joined_strings(files, f"{name}.keys"))
-        chosen = np.empty(len(keys), np.int64)
-        chosen[code] = np.arange(len(code))
-        values = joined_strings(files, f"{name}.values")
-        differs = pc.not_equal(values, values.take(chosen[code])).to_numpy(zero_copy_only=False)
-        if differs.any():  # of several spellings, show the one that `Coded` would
-            rivals = np.flatnonzero(np.isin(code, code[differs]))
-            mixed = np.concatenate([file.array(f"{name}.mixed") for file in files])[rivals]
-            rivals = rivals[np.lexsort((in_order(values.take(rivals))[0], mixed))]
-            np.put(chosen, code[rivals], rivals)
-        ends = np.cumsum([len(file.array(f"{name}.mixed")) for file in files])
-        own = iter(np.split(code, ends[:-1]))
-        recodes = [next(own) if name in each else np.zeros(1, np.int32) for each in self._segments]
-        return _Dictionary(files, name, recodes, keys, chosen)
+    def _dictionary(self, name: str) -> Dictionary:
+        return Dictionary(self._dictionaries, name)
 
-    def _write_pieces(self, what: str, whole: Array, count: int) -> None:
+    def _codes(self, dictionary: Dictionary) -> Array:
+        """The column itself, for one that all segments have."""
+        if len(dictionary) == 1:  # as for most
+            count = self._starts[dictionary.name.partition(".")[0]][-1]
+            return np.broadcast_to(np.uint8(0), count)
+        recodes = dictionary.recodes[: len(self._segments)]
+        narrow = np.min_scalar_type(len(dictionary))
+        return _recoded(self._segments, dictionary.name, recodes, narrow)
+
+    def _write_pieces(self, what: str, whole: Groups) -> None:
         """From each segment's streets or localities to those of the whole, and back."""
-        sizes = (len(segment.array(f"{what}.place")) for segment in self._segments)
-        self._out.runs(f"{self._layer}.{what}.recodes", starts_of(sizes), whole)
-        pieces = np.argsort(whole, kind="stable").astype(np.int32)
-        self._out.runs(f"{self._layer}.{what}.pieces", starts_by(whole, count), pieces)
+        out, name = self._out, f"{self._layer}.{what}"
+        out.runs(f"{name}.recodes", self._starts[what], whole.of_row)
+        out.array(f"{name}.pieces.starts", whole.starts())
+        out.array(f"{name}.pieces", whole.order.astype(np.int32))
 
     def _joined(self, name: str) -> Array:
-        return np.concatenate([segment.array(name) for segment in self._segments])
+        return _joined(self._segments, name)
 
-    def _through(self, name: str, counted: str) -> Array:
-        """A column of positions in each segment's `counted`, as positions in them all."""
-        sizes = [len(segment.array(name)) for segment in self._segments]
-        positions: Array = self._joined(name) + _bases(self._segments, counted, sizes)
-        return positions
+    def _recoded(self, name: str, whole: Array, kind: str) -> Array:
+        """Positions in each segment's rows of a `kind`, as what `whole` has for them."""
+        return _recoded(self._segments, name, split(whole, self._starts[kind]), whole.dtype)
 
 
 def twins(roads: Array, points: Array) -> Array:
     """For each street of the roads, the street of the points that has its identity, or -1."""
-    twin = np.full(len(roads), -1, np.int32)
-    np.maximum.at(twin, *_matches(roads, points))
+    both = np.concatenate([roads, points]).view(np.uint64)
+    # By as many bits as one fast sort takes. That seldom gives a street another's twin.
+    alike = Groups([(both >> len(both).bit_length() + 1).view(np.int64)])
+    last = alike.order[np.append(alike.is_first[1:], True)[: len(both)]]
+    found = last.take(alike.of_row[: len(roads)])
+    twin: Array = np.maximum(found - len(roads), -1).astype(np.int32)
+    mistaken = np.flatnonzero(both.take(found) != both[: len(roads)])
+    if len(mistaken):
+        among = np.flatnonzero(np.isin(points, roads[mistaken]))
+        road, point = _matches(roads[mistaken], points[among])
+        twin[mistaken] = -1
+        np.maximum.at(twin, mistaken[road], among[point])
     return twin
+
+
+def _by_place(place: Array) -> Array:
+    """The stable order. For up to 16 bits NumPy has a radix sort."""
+    return np.argsort(place, kind="stable") if place.itemsize <= 2 else Groups([place]).order
 
 
 def _matches(wanted: Array, among: Array) -> tuple[Array, Array]:
@@ -244,10 +258,20 @@ def _matches(wanted: Array, among: Array) -> tuple[Array, Array]:
     return asked[which], order[at]
 
 
-def _bases(files: Sequence[ArrayReader], counted: str, sizes: list[int], less: int = 0) -> Array:
-    return np.repeat(starts_of(len(file.array(counted)) - less for file in files)[:-1], sizes)
+def _recoded(
+    files: Sequence[ArrayReader], name: str, recodes: list[Array], dtype: np.dtype[Any]
+) -> Array:
+    pairs = zip(recodes, (file.array(name) for file in files), strict=True)
+    return np.concatenate([each.take(own) for each, own in pairs], dtype=dtype, casting="unsafe")
 
 
-def _texts(dictionaries: list[_Dictionary], codes: list[Array], rows: Array) -> list[list[str]]:
+def _joined(files: Sequence[ArrayReader], name: str) -> Array:
+    arrays = [file.array(name) for file in files]
+    if all(is_constant(each) and each[0] == arrays[0][0] for each in arrays):
+        return np.broadcast_to(arrays[0][0], sum(map(len, arrays)))
+    return np.concatenate(arrays)
+
+
+def _texts(dictionaries: list[Dictionary], codes: list[Array], rows: Array) -> list[list[str]]:
     pairs = zip(dictionaries, codes, strict=True)
-    return [dictionary.texts().take(own[rows]).to_pylist() for dictionary, own in pairs]
+    return [dictionary.texts("values").take(own[rows]).to_pylist() for dictionary, own in pairs]

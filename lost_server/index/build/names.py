@@ -10,14 +10,15 @@ import pandas as pd
 from lost_server.address.equality import loose_form
 from lost_server.address.street_names import Name, stored_names
 from lost_server.gis.layers import LEGACY_STREET_FIELDS, SIDES, STREET_FIELDS
-from lost_server.index.arrays import ArrayWriter
+from lost_server.index.arrays import Array, ArrayWriter
 from lost_server.index.build.columns import texts_at
-from lost_server.index.build.grouping import group
+from lost_server.index.build.grouping import group, narrow_type
 from lost_server.index.build.records import Streets, Table
 from lost_server.index.build.strings import write_strings
 from lost_server.model.civic import NO_NUMBER, STREET_ORDER
 
 OWN, ALIAS, LEGACY = range(3)
+_ENTRY = ("key", "before", "after", "street", "kind", "low", "high")
 _EVERY_NUMBER = (NO_NUMBER, np.iinfo(np.int32).max)
 
 _names_of = cache(stored_names)
@@ -80,8 +81,14 @@ def _write_entries(out: ArrayWriter, entries: list[tuple[Name, int, int, int, in
         for (before, key, after), *rest in entries
     ]
     write_strings(out, "names.keys", list(keys))
-    write_strings(out, "names.affixes", [" ".join(words) for words in affixes])
-    out.array("names", np.array(rows, np.int64).reshape(-1, 7))
+    write_strings(out, "names.affixes.keys", [" ".join(words) for words in affixes])
+    for name, column in zip(_ENTRY, np.array(rows, np.int64).reshape(-1, 7).T, strict=True):
+        out.column(f"names.{name}", _narrowed(column))
+
+
+def _narrowed(column: Array) -> Array:
+    size = max(int(column.max(initial=0)), -int(column.min(initial=0)) - 1)
+    return column.astype(narrow_type(size))
 
 
 def _legacy_names(table: Table, streets: Streets) -> Iterator[tuple[int, Name, int, int]]:

@@ -25,7 +25,7 @@ class Pieces:
         self._memo: dict[str, Any] = {}
         self._used: set[Path] = set()
         self._indexes = list(indexes)
-        for index in self._indexes:
+        for index in reversed(self._indexes):  # so that the first one's editions are followed
             if is_whole(index / MEMO):
                 with suppress(OSError):
                     self._earlier |= ArrayReader(index / MEMO).json("memo")
@@ -33,16 +33,33 @@ class Pieces:
     def key(self, *sources: object) -> str:
         return hashlib.sha256(json.dumps([self._code, sources]).encode()).hexdigest()[:24]
 
-    def file(self, kind: str, key: str, write: Callable[[ArrayWriter], None]) -> Path:
+    def file(
+        self, kind: str, key: str, write: Callable[[ArrayWriter], None], in_steps: bool = False
+    ) -> Path:
         path = self._folder / f"{key}.{kind}"
-        if path not in self._whole and not is_whole(path):
-            held = (index / path.name for index in self._indexes)
-            if not path.exists() and (twin := next(filter(is_whole, held), None)):
-                share(twin, self._folder)
-            else:
-                with writing(path) as out:
-                    write(out)
-        self._whole.add(path)
+        if not self._has(path):
+            with writing(path, in_steps) as out:
+                write(out)
+            self._whole.add(path)
+        return path
+
+    def edition(
+        self,
+        kind: str,
+        series: str,
+        key: str,
+        write: Callable[[ArrayWriter, ArrayReader | None], None],
+    ) -> Path:
+        """An aid that may be made with the help of the one last used in its series."""
+        entry = self.key("edition", kind, series)
+
+        def follow(out: ArrayWriter) -> None:
+            name: str = self._memo.get(entry) or self._earlier.get(entry) or ""
+            is_there = name and self._has(self._folder / name)
+            write(out, ArrayReader(self._folder / name) if is_there else None)
+
+        path = self.aid(kind, key, follow)
+        self._memo[entry] = path.name
         return path
 
     def adopt(self, file: Path) -> Path:
@@ -55,7 +72,7 @@ class Pieces:
 
     def aid(self, kind: str, key: str, write: Callable[[ArrayWriter], None]) -> Path:
         """A file that no query reads, but that the next build will want."""
-        self._used.add(path := self.file(kind, key, write))
+        self._used.add(path := self.file(kind, key, write, in_steps=True))
         return path
 
     def recall(self, key: str, work: Callable[[], Any]) -> Any:
@@ -73,6 +90,15 @@ class Pieces:
             out.json("memo", self._memo)
         for path in self._used:
             share(path, index)
+
+    def _has(self, path: Path) -> bool:
+        if path not in self._whole and not is_whole(path):
+            held = (index / path.name for index in self._indexes)
+            if path.exists() or not (twin := next(filter(is_whole, held), None)):
+                return False
+            share(twin, self._folder)
+        self._whole.add(path)
+        return True
 
 
 def share(piece: Path, index: Path) -> str:

@@ -60,8 +60,8 @@ def write_records(out: ArrayWriter, table: Table, details: Array) -> Streets:
     out.array("locality_of", locality[order].astype(np.min_scalar_type(locality.max(initial=0))))
     out.array("street_of", street[order])
     out.array("details", details[order])
-    out.array("effective", table.effective[order])
-    out.array("expire", table.expire[order])
+    out.column("effective", table.effective[order])
+    out.column("expire", table.expire[order])
     out.array("changes", instants(table.effective, table.expire))
     return streets
 
@@ -107,12 +107,7 @@ def _write_streets(out: ArrayWriter, table: Table, streets: Streets) -> None:
     lasting = np.where(table.expire == np.inf, table.effective, np.inf)
     latest = np.where(table.expire == np.inf, table.effective, table.expire)
     for name, values in zip(STREET_TIMES, (lasting, lasting, latest), strict=True):
-        out.array(f"street.{name}", extreme_by(name, streets.of_record, count, values))
-
-
-def extreme_by(name: str, street: Array, count: int, values: Array) -> Array:
-    """One of the `STREET_TIMES`, by street."""
-    extreme, none = STREET_TIMES[name]
-    found = np.full(count, none)
-    extreme.at(found, street, values)
-    return found
+        extreme, none = STREET_TIMES[name]
+        found = np.full(count, none)
+        extreme.at(found, streets.of_record, values)
+        out.column(f"street.{name}", found)

@@ -1,7 +1,5 @@
 """Arrow's strings to and from a file of arrays, with no Python object for each."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -39,15 +37,12 @@ def read_strings(file: ArrayReader, name: str, kind: pa.DataType = STRING) -> pa
     return pa.Array.from_buffers(kind, len(starts) - 1, parts)
 
 
-def joined_strings(files: Sequence[ArrayReader], name: str) -> pa.Array:
-    """Those of all the files, end to end."""
-    return pa.concat_arrays([read_strings(file, name) for file in files])
-
-
 def in_order(strings: pa.Array) -> tuple[Array, pa.Array]:
     """The distinct strings in order, and before them the position there of each string."""
-    coded = strings.dictionary_encode()
-    order = pc.sort_indices(coded.dictionary).to_numpy()
-    rank = np.empty(len(order), np.int32)
-    rank[order] = np.arange(len(order))
-    return rank[coded.indices.to_numpy()], coded.dictionary.take(order)
+    order = pc.sort_indices(strings)
+    ranked = strings.take(order)
+    is_new = np.ones(len(strings), bool)
+    is_new[1:] = pc.not_equal(ranked[1:], ranked[:-1]).to_numpy(zero_copy_only=False)
+    position = np.empty(len(strings), np.int32)
+    position[order.to_numpy()] = np.cumsum(is_new) - 1
+    return position, ranked.filter(is_new)

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from lost_server.gis.aggregation.extents import near
 from lost_server.gis.aggregation.parts import Conflict
+from lost_server.index.arrays import is_whole
 from lost_server.index.build.assembly import Assembly
 from lost_server.index.build.delivery_file import DeliveryFile
 from lost_server.index.build.losses import Losses
-from lost_server.index.build.pieces import Pieces, share
+from lost_server.index.build.pieces import MEMO, Pieces, share
 from lost_server.index.build.reading import Reader
 from lost_server.index.build.stored_parts import Opener
 from lost_server.index.build.writing import write_contents
@@ -22,7 +23,7 @@ from lost_server.index.pruning import PIECES
 from lost_server.index.store import is_whole_index
 from lost_server.settings.document import Settings
 
-_MEMOS = 3  # of the indexes last used, besides the one in service
+_MEMOS = 3  # of the indexes last used, when none is in service
 _MOST_TOLD = 5  # losses in one message
 _HALVES = (".shp", ".dbf")
 
@@ -39,7 +40,9 @@ def take(
     indexes, progress = draft.parent, partial(tell, "progress")
     indexes.with_name(PIECES).mkdir(mode=0o700, exist_ok=True)
     in_service = {each.path.parent for each in before or () if each.path.parent.parent == indexes}
-    pieces = Pieces(indexes.with_name(PIECES), code, {*in_service, *_last_used(indexes, code)})
+    # A state's memo is large, and the one in service has all but what a delivery changes.
+    others = [] if any(is_whole(each / MEMO) for each in in_service) else _last_used(indexes, code)
+    pieces = Pieces(indexes.with_name(PIECES), code, [*in_service, *others])
     last = None if before is None else {d.id: d._replace(path=pieces.adopt(d.path)) for d in before}
     reader = Reader(settings, pieces, last, tell)
     files, now = reader.read(offers), time.time()
@@ -202,11 +205,12 @@ def _is_same(new: Delivered, last: Delivered | None) -> bool:
 
 
 def _last_used(indexes: Path, code: str) -> list[Path]:
+    """The latest first."""
     times = {}
     for folder in indexes.glob(f"*-{code}*"):
         with suppress(OSError):
             times[folder] = folder.stat().st_mtime
-    return sorted(times, key=times.__getitem__)[-_MEMOS:]
+    return sorted(times, key=times.__getitem__)[::-1][:_MEMOS]
 
 
 def _put_in_place(draft: Path, folder: Path) -> None:

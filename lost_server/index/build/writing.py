@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +13,12 @@ import pandas as pd
 import shapely
 
 from lost_server.gis.layers import Layers
-from lost_server.index.arrays import ArrayReader, ArrayWriter, starts_of, writing
+from lost_server.index.arrays import Array, ArrayReader, ArrayWriter, starts_of, writing
 from lost_server.index.build.merging import Merger, twins
 from lost_server.index.build.names import write_aliases
 from lost_server.index.build.pieces import Pieces, share
 from lost_server.index.build.points import write_landmarks, write_points
-from lost_server.index.build.polygons import SERVICE, write_layer
+from lost_server.index.build.polygons import SERVICE, Origins, write_layer
 from lost_server.index.build.samples import polygons_around, write_samples
 from lost_server.index.build.sides import write_sides
 from lost_server.index.polygons import PolygonLayer
@@ -40,7 +41,7 @@ class Portion(NamedTuple):
 
 
 class Contents(NamedTuple):
-    polygons: dict[str, Portion]  # by the name of a layer
+    polygons: dict[str, Origins]  # by the name of a layer
     addresses: list[Portion]  # one at least
     roads: list[Portion]  # one at least
     aliases: list[tuple[Portion, list[Portion]]]  # each with the roads that it names
@@ -56,10 +57,13 @@ def write_index(layers: Layers, folder: Path, digest: str) -> None:
     def whole(kind: str) -> Portion:
         return Portion(kind, lambda: getattr(layers, kind))
 
-    polygons = {kind: whole(kind) for kind in OTHER_POLYGONS if len(getattr(layers, kind))}
-    for at, service in enumerate(sorted(set(map(family, layers.boundaries.ServiceURN)))):
-        chosen = partial(of_service, layers.boundaries, service)
-        polygons[SERVICE + service] = Portion(f"service{at}", chosen)
+    def alone(frame: pd.DataFrame) -> Origins:
+        return Origins([""], lambda _: frame.assign(Origin=0))
+
+    others = {kind: getattr(layers, kind) for kind in OTHER_POLYGONS}
+    polygons = {kind: alone(frame) for kind, frame in others.items() if len(frame)}
+    for service in set(map(family, layers.boundaries.ServiceURN)):
+        polygons[SERVICE + service] = alone(of_service(layers.boundaries, service))
     points, roads = [whole("addresses")], [whole("roads")]
     named = (
         [(whole(kind), targets)] if len(getattr(layers, kind)) else []
@@ -74,12 +78,12 @@ def of_service(boundaries: pd.DataFrame, service: str) -> pd.DataFrame:
     return boundaries[np.array([family(urn) == service for urn in boundaries.ServiceURN], bool)]
 
 
-def polygon_piece(pieces: Pieces, name: str, portion: Portion, progress: Progress) -> ArrayReader:
-    def write(out: ArrayWriter) -> None:
+def polygon_piece(pieces: Pieces, name: str, origins: Origins, progress: Progress) -> ArrayReader:
+    def write(out: ArrayWriter, last: ArrayReader | None) -> None:
         progress(f"Indexing the polygons of {name.removeprefix(SERVICE)}")
-        write_layer(out, name, portion.frame())
+        write_layer(out, name, origins, last)
 
-    return ArrayReader(pieces.file("polygons", portion.key, write))
+    return ArrayReader(pieces.edition("polygons", name, pieces.key(name, origins.keys), write))
 
 
 def write_contents(
@@ -87,8 +91,8 @@ def write_contents(
 ) -> None:
     now = time.time()
     polygons = {
-        name: polygon_piece(pieces, name, portion, progress)
-        for name, portion in sorted(contents.polygons.items())
+        name: polygon_piece(pieces, name, origins, progress)
+        for name, origins in sorted(contents.polygons.items())
     }
     services = {n: PolygonLayer(file) for n, file in polygons.items() if n.startswith(SERVICE)}
     segment = partial(_segment, pieces, list(services.values()), now, progress)
@@ -97,26 +101,33 @@ def write_contents(
     aliases = [ArrayReader(_aliases(pieces, *each)) for each in contents.aliases]
 
     progress("Merging the streets")
-    files = [
-        *(file.path for file in polygons.values()),
-        *(p for two in roads + points for p in two),
+    names = [
+        [[segment.path.name for segment, _ in layer], [samples.name for _, samples in layer]]
+        for layer in (points, roads)
     ]
+    files = [file.path for file in polygons.values()]
+    files += [path for segment, samples in roads + points for path in (segment.path, samples)]
     about = {
         "digest": digest,
         "built": now,
         "counts": contents.counts,
         **_about_services(services, now),
         "polygons": {name: file.path.name for name, file in polygons.items()},
-        "points": [[path.name for path in each] for each in zip(*points, strict=True)],
-        "sides": [[path.name for path in each] for each in zip(*roads, strict=True)],
+        "points": names[0],
+        "sides": names[1],
         "pieces": [share(path, folder) for path in files],
         "deliveries": [share(path, folder) for path in contents.deliveries],
     }
-    with writing(folder / MERGED) as out:
-        of_roads = Merger(out, "sides", [ArrayReader(p) for p, _ in roads]).write(aliases, "low")
-        segments = [ArrayReader(path) for path, _ in points]
-        of_points = Merger(out, "points", segments).write(aliases, "number")
-        out.array("sides.street.twin", twins(of_roads, of_points))
+    with writing(folder / MERGED, in_steps=True) as out, ThreadPoolExecutor(1) as beside:
+
+        def merge(layer: str, files: list[tuple[ArrayReader, Path]], by: str) -> Array:
+            return Merger(pieces, layer, [each for each, _ in files], aliases, out).write(by)
+
+        # This is the one step that grows with the whole state, and it needs little of Python.
+        of_roads = beside.submit(merge, "sides", roads, "low")
+        of_points = merge("points", points, "number")
+        out.array("sides.street.twin", twins(of_roads.result(), of_points))
+        segments = [segment for segment, _ in points]
         out.json("points.landmarks", _landmarks(pieces, contents, segments))
         out.json("summary", contents.summary)
         out.json("about", about)
@@ -130,17 +141,20 @@ def _segment(
     kind: str,
     write: Callable[[ArrayWriter, pd.DataFrame], None],
     portion: Portion,
-) -> tuple[Path, Path]:
+) -> tuple[ArrayReader, Path]:
     """The files of its records and of its samples."""
 
     def write_records(out: ArrayWriter) -> None:
         progress(f"Indexing {portion.title}")
         write(out, portion.frame())
 
+    def sample(out: ArrayWriter) -> None:
+        write_samples(out, segment, services, now)
+        segment.let_go()  # it has read every row
+
     segment = ArrayReader(pieces.file(kind, portion.key, write_records))
     key = pieces.key(kind, portion.key, polygons_around(segment, services))
-    sample = partial(write_samples, segment=segment, services=services, now=now)
-    return segment.path, pieces.file("samples", key, sample)
+    return segment, pieces.file("samples", key, sample)
 
 
 def _aliases(pieces: Pieces, names: Portion, roads: list[Portion]) -> Path:
