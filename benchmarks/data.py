@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from benchmarks import steward
 from benchmarks.figures import Plan
-from benchmarks.state import make_county, make_state
+from benchmarks.state import make_counties, make_county, make_state
 
 _EDITIONS = (1, 2, 3, 100, 101, 102)  # of the county that deliveries.py replaces
 
@@ -17,7 +17,6 @@ def make_data(plan: Plan, names: Collection[str]) -> None:
     if not plan.is_tiny and {"replacing", "counties"} & set(names):
         made = plan.folder / "counties"
         made.mkdir(exist_ok=True)
-        for number in range(300 if "counties" in names else 20):
-            make_county(made, number, 100_000)
+        make_counties(made, 300 if "counties" in names else 20, 100_000)
         for edition in _EDITIONS:
             make_county(made, 7, 100_000, edition)

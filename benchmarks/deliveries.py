@@ -1,8 +1,8 @@
 """What it costs to replace one county, beside building them all."""
 
 import os
-import shutil
 import statistics
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -10,20 +10,9 @@ from pathlib import Path
 
 from benchmarks.figures import Figure, Plan
 from benchmarks.scale import measured
-from benchmarks.state import make_county
+from benchmarks.state import make_counties, make_county
 
-# As the server does it: judged against what is kept, and kept in turn. The workers' part is apart.
-_TAKE = """
-import sys
-from pathlib import Path
-from lost_server.index.cache import take_deliveries
-from lost_server.server.reloading.keeping import keep, read_kept
-from lost_server.settings.load import load_settings
-data, kept = map(Path, sys.argv[1:])
-built = take_deliveries(load_settings([data]), read_kept(kept)[0])
-assert not built.refusals, built.refusals
-keep(kept, built.delivered)
-"""
+_SERVER = [sys.executable, "-P", Path(__file__).with_name("reloading.py")]
 _REPLACED = 7  # it has a neighbour on every side
 
 
@@ -58,20 +47,17 @@ def _costs(plan: Plan, count: int, size: int) -> tuple[tuple[float, float], floa
     made = plan.folder / "counties"
     made.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=plan.folder) as scratch:
-        data, kept, cache = (Path(scratch, name) for name in ("data", "kept", "cache"))
+        data, cache = Path(scratch, "data"), Path(scratch, "cache")
         data.mkdir()
-        for number in range(count):
-            os.link(make_county(made, number, size), data / f"{number}.gpkg")
+        (data / "lost.toml").write_text('[server.reload]\nkeep = "../kept"\n', encoding="utf-8")
+        for number, path in enumerate(make_counties(made, count, size)):
+            os.link(path, data / f"{number}.gpkg")
+        number, rounds = min(_REPLACED, count - 1), min(plan.rounds, 3)
+        editions = (first + n for first in (1, 100) for n in range(rounds))
+        files = [make_county(made, number, size, edition) for edition in editions]
 
-        def take() -> tuple[float, float]:
-            return measured([sys.executable, "-c", _TAKE, data, kept], cache)
-
-        def replace(edition: int) -> float:
-            number = min(_REPLACED, count - 1)
-            shutil.copy(make_county(made, number, size, edition), data / ".draft")
-            (data / ".draft").replace(data / f"{number}.gpkg")
-            return take()[0]
-
-        whole, rounds = take(), min(plan.rounds, 3)
-        records = statistics.median(replace(1 + n) for n in range(rounds))
-        return whole, records, statistics.median(replace(100 + n) for n in range(rounds))
+        whole = measured([*_SERVER, data], cache)
+        environment = os.environ | {"LOST_SERVER_CACHE": str(cache)}
+        told = subprocess.check_output([*_SERVER, data, f"{number}.gpkg", *files], env=environment)
+        seconds = [*map(float, told.split())]
+        return whole, statistics.median(seconds[:rounds]), statistics.median(seconds[rounds:])

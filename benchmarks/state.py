@@ -5,7 +5,9 @@ a unit in a tower of 100 to 400. A quarter of the streets get their mail from an
 county. Four services have wavy boundaries that ignore the towns.
 """
 
-from functools import cache
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +42,15 @@ def make_state(folder: Path, addresses: int) -> State:
         path.unlink(missing_ok=True)
         _write(path, addresses).to_parquet(asked)
     return State(path, pd.read_parquet(asked))
+
+
+def make_counties(folder: Path, count: int, addresses: int) -> list[Path]:
+    """The first edition of each, made by two processes."""
+    make = partial(make_county, folder, addresses=addresses)
+    if count <= 2:
+        return [*map(make, range(count))]
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        return [*pool.map(make, range(count))]
 
 
 def make_county(folder: Path, number: int, addresses: int, edition: int = 0) -> Path:
