@@ -32,6 +32,8 @@ _BATCH = 1 << 15  # rows, which fit in a processor's cache
 _MARK = b"LOSTARR1"
 _END = struct.Struct("<QQI8s")  # the length of the contents, the file's time, a CRC-32, the mark
 
+_parse_at = json.JSONDecoder().raw_decode
+
 # A map holds a descriptor, and a state has a thousand files, so routers share their maps.
 _maps: WeakValueDictionary[tuple[object, ...], mmap.mmap] = WeakValueDictionary()
 
@@ -74,10 +76,6 @@ class ArrayWriter:
         self.array(f"{name}.starts", starts.astype(np.int64, copy=False))
         self.array(name, items)
 
-    def lists(self, name: str, lists: Sequence[Sequence[int]]) -> None:
-        items = np.fromiter((item for each in lists for item in each), np.int32)
-        self.runs(name, starts_of(map(len, lists)), items)
-
     def blobs(self, name: str, blobs: Sequence[bytes]) -> None:
         self.runs(name, starts_of(map(len, blobs)), np.frombuffer(b"".join(blobs), np.uint8))
 
@@ -89,6 +87,11 @@ class ArrayWriter:
         digest, self._digest = self._digest, None
         assert digest
         return digest.hexdigest()[:32]
+
+    def flush(self) -> None:
+        """Puts what is written so far on the disk, which leaves less to wait for at the end."""
+        self._file.flush()
+        os.fsync(self._file.fileno())
 
     def finish(self) -> None:
         contents = json.dumps(self._contents).encode()
@@ -209,12 +212,14 @@ class ArrayReader:
             if memory is None:
                 memory = _maps[key] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         self._memory = memory
+        self._entries: dict[str, list[Any] | None] = {}
 
     def __contains__(self, name: str) -> bool:
-        return name in self._contents
+        return self._entry(name) is not None
 
     def array(self, name: str) -> Array:
-        entry = self._contents[name]  # its offset, type and shape, and perhaps its strides
+        if (entry := self._entry(name)) is None:
+            raise KeyError(name)
         strides = entry[3] if len(entry) > 3 else None
         return np.ndarray(entry[2], entry[1], self._memory, entry[0], strides)
 
@@ -257,10 +262,21 @@ class ArrayReader:
         if sys.platform != "win32":
             self._memory.madvise(mmap.MADV_DONTNEED)
 
+    def _entry(self, name: str) -> list[Any] | None:
+        """An array's offset, type and shape, and perhaps its strides.
+
+        A state has a thousand files of hundreds of arrays, so only those asked for are parsed.
+        """
+        if name not in self._entries:
+            key = f"{json.dumps(name)}: "
+            at = self._contents.find(key)
+            self._entries[name] = None if at < 0 else _parse_at(self._contents, at + len(key))[0]
+        return self._entries[name]
+
     @cached_property
-    def _contents(self) -> dict[str, list[Any]]:
+    def _contents(self) -> str:
         length = _END.unpack(self._memory[-_END.size :])[0]
-        return json.loads(self._memory[-_END.size - length : -_END.size])  # type: ignore[no-any-return]
+        return self._memory[-_END.size - length : -_END.size].decode()
 
 
 def _identity(status: os.stat_result) -> tuple[int, int, int, int]:

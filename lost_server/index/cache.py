@@ -28,6 +28,15 @@ Progress = Callable[[str], None]
 
 _EXIT_SECONDS = 30
 _BUILDER = [sys.executable, "-P", "-m", "lost_server.index.build"]
+# The builder makes many short-lived arrays, and fresh memory is slow to get, above all in huge
+# pages on a virtual machine. So its threads and libraries share one heap, which is slow to shrink.
+_ALLOCATION = {
+    "NUMPY_MADVISE_HUGEPAGE": "0",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
 _WINDOWS_CRASHES = 0xC0000000  # and the statuses above it
 
 
@@ -165,8 +174,9 @@ def _run_builder(job: dict[str, object], settings: Settings, progress: Progress 
     wanted: Any = {"source": True, "routing": True, "server": {"reload"}}
     order = {**job, "settings": settings.model_dump(mode="json", include=wanted)}
     step = source = ""
+    environment = {**_ALLOCATION, **os.environ}
     with subprocess.Popen(
-        _BUILDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
+        _BUILDER, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
     ) as builder:
         assert builder.stdin
         assert builder.stdout

@@ -49,10 +49,14 @@ def withhold_copies(parts: list[Part]) -> None:
             for first in (parts[n] for n in compress(earlier, is_alike)):
                 if first.table is not second.table:
                     second.apply(_withhold_copy, first)
+    facts = [part.fact(_id_checksums) for part in parts]
+    checksums = [np.frombuffer(base64.b64decode(coded), "<u4") for _, coded in facts]
+    every = np.sort(np.concatenate(checksums))
+    repeated = set(every[1:][every[1:] == every[:-1]].tolist())
     owners: dict[int, Part] = {}
-    for part in parts:
-        count, coded = part.fact(_id_checksums)
-        own = np.frombuffer(base64.b64decode(coded), "<u4").tolist()
+    for part, (count, _), each in zip(parts, facts, checksums, strict=True):
+        if not (own := repeated and repeated.intersection(each.tolist())):
+            continue
         known = Counter(map(owners.get, owners.keys() & own))
         if known.total() > count / 2:
             other = max(filter(None, known), key=lambda each: (known[each], parts.index(each)))

@@ -59,6 +59,7 @@ def _work(order: dict[str, Any], tell: Callable[[str, str], None]) -> object:
     # Tables of contents and memos are many small objects with no cycles, not worth searching.
     gc.freeze()
     gc.set_threshold(100_000)
+    sys.setswitchinterval(0.0005)  # a merging thread needs Python often, but only for a moment
     before = order["before"] and [Delivered(*d[:4], Path(d[4]), d[5]) for d in order["before"]]  # type: ignore[call-arg]
     offers = [_offer(Offer(*each)) for each in order["offers"]]
     return take(settings, Path(order["folder"]), order["code"], offers, before, tell)

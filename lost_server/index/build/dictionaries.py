@@ -109,11 +109,13 @@ def _write_spellings(
 def _among_rivals(code: Array, values: pa.Array, used: Array) -> Array:
     """Numbers that put the different values of one code in order."""
     rank = np.zeros(len(code), np.int32)
-    repeated = np.flatnonzero(np.bincount(code)[code] > 1)
+    repeated = np.flatnonzero((np.bincount(code) > 1)[code])
     values, code = values.take(used[repeated]), code[repeated]
     some = np.empty(code.max(initial=0) + 1, np.int64)
     some[code] = np.arange(len(code))
     differs = pc.not_equal(values, values.take(some[code])).to_numpy(zero_copy_only=False)
+    if not differs.any():
+        return np.broadcast_to(np.int32(0), len(rank))
     rivals = np.flatnonzero(np.isin(code, code[differs]))
     rank[repeated[rivals]] = in_order(values.take(rivals))[0]
     return rank

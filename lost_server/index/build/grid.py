@@ -1,13 +1,14 @@
 """Builds the grid of lost_server.index.grid, a level at a time, or mends an earlier one."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import shapely
 
-from lost_server.index.arrays import Array, ArrayReader, ArrayWriter
+from lost_server.index.arrays import Array, ArrayReader, ArrayWriter, starts_of
 from lost_server.index.build.grouping import expand
 from lost_server.index.grid import SPLIT, SPLIT_BITS, Frame
 
@@ -17,30 +18,58 @@ _CELLS_PER_PART = 600
 _MOST_CELLS = 1_500_000
 _MOST_DRIFT = 1.25  # in the size of a mended grid, from when it was last built whole
 _BLOCK = SPLIT**2
+_ROLES = ("inside", "crossing")
 
 Leaf = tuple[tuple[int, ...], tuple[int, ...]]  # parts that hold the cell, parts that cross it
+
+
+class _Lists(NamedTuple):
+    """Parts by leaf, end to end."""
+
+    starts: Array
+    parts: Array
+
+    @classmethod
+    def of(cls, lists: list[tuple[int, ...]]) -> Self:
+        return cls(starts_of(map(len, lists)), np.fromiter(chain.from_iterable(lists), np.int32))
+
+    def at(self, leaf: int) -> tuple[int, ...]:
+        return tuple(sorted(self.parts[self.starts[leaf] : self.starts[leaf + 1]].tolist()))
+
+    def all_among(self, is_wanted: Array) -> Array:
+        """By leaf, whether it has only parts that this mask picks."""
+        others = np.append(0, np.cumsum(~is_wanted[self.parts]))
+        found: Array = np.diff(others[self.starts]) == 0
+        return found
+
+    def chosen(self, leaves: Array, renumbered: Array) -> Self:
+        starts, ends = self.starts[leaves], self.starts[leaves + 1]
+        parts = renumbered[self.parts[expand(starts, ends)[1]]]
+        return type(self)(np.append(0, np.cumsum(ends - starts)), parts.astype(np.int32))
+
+    def followed_by(self, other: Self) -> Self:
+        starts = np.append(self.starts, self.starts[-1] + other.starts[1:])
+        return type(self)(starts, np.append(self.parts, other.parts))
 
 
 class BuiltGrid(NamedTuple):
     frame: Frame
     cells: Array
-    leaves: list[Leaf]
+    leaves: list[_Lists]  # for each of the roles
     # From when it was last built whole: its size, and by level the share of crossed cells split.
     size: int
     shares: list[float]
 
     @classmethod
     def read(cls, file: ArrayReader) -> Self:
-        count = len(file.array("inside.starts")) - 1
-        inside, crossing = file.runs("inside"), file.runs("crossing")
-        leaves = [(tuple(inside[at]), tuple(crossing[at])) for at in range(count)]
+        leaves = [_Lists(file.array(f"{role}.starts"), file.array(role)) for role in _ROLES]
         return cls(Frame(*file.json("frame")), file.array("cells"), leaves, *file.json("budget"))
 
     def write(self, out: ArrayWriter) -> None:
         out.json("frame", self.frame)
         out.array("cells", self.cells)
-        out.lists("inside", [inside for inside, _ in self.leaves])
-        out.lists("crossing", [crossing for _, crossing in self.leaves])
+        for role, lists in zip(_ROLES, self.leaves, strict=True):
+            out.runs(role, *lists)
         out.json("budget", [self.size, self.shares])
 
 
@@ -56,7 +85,7 @@ def build_grid(parts: Array, fine: bool = True) -> BuiltGrid:
         return count
 
     cells = _subdivided(frame, *_top_cells(frame), parts, leaves, room)
-    return BuiltGrid(frame, cells, leaves.all, len(cells), shares)
+    return BuiltGrid(frame, cells, leaves.listed(), len(cells), shares)
 
 
 def mend_grid(
@@ -79,23 +108,36 @@ def mend_grid(
     is_dirty[_cells_meeting(frame, changed)[1]] = True
     if 2 * is_dirty.sum() > len(x):
         return None
-    leaves = _Leaves()
-    kept = _kept_cells(earlier, _top_cell_at(earlier.frame, x, y), is_dirty)
-    is_leaf = kept >= 0
-    kept[is_leaf] = leaves.taken_over(earlier.leaves, renumbered.tolist())[kept[is_leaf]]
+    sound = np.flatnonzero(_all_among(earlier.leaves, renumbered >= 0))
+    old = [lists.chosen(sound, renumbered) for lists in earlier.leaves]
+    kept = _kept_cells(earlier, _top_cell_at(earlier.frame, x, y), is_dirty, sound)
 
     def room(level: int, used: int, crossed: int) -> int:
         return round(earlier.shares[level] * crossed) if level < len(earlier.shares) else 0
 
     part, cell = _cells_meeting(frame, bounds)
-    parts, dirty = parts_at(np.unique(part[is_dirty[cell]])), np.flatnonzero(is_dirty)
-    made = _subdivided(frame, x[dirty], y[dirty], parts, leaves, room)
+    is_near, dirty = np.zeros(len(bounds), bool), np.flatnonzero(is_dirty)
+    is_near[part[is_dirty[cell]]] = True
+    # Equal leaves must keep one number, or a box across two cells would seem to be contested.
+    known = np.flatnonzero(_all_among(old, is_near))
+    leaves = _Leaves([(old[0].at(leaf), old[1].at(leaf)) for leaf in known.tolist()])
+    made = _subdivided(frame, x[dirty], y[dirty], parts_at(np.flatnonzero(is_near)), leaves, room)
+    number = np.append(known, len(sound) + np.arange(len(leaves.all) - len(known)))
+    made[made >= 0] = number[made[made >= 0]]
     made[made < 0] -= len(kept) - len(dirty)
     kept[dirty] = made[: len(dirty)]
     cells = np.concatenate([kept, made[len(dirty) :]])
     if not 1 / _MOST_DRIFT <= len(cells) / earlier.size <= _MOST_DRIFT:
         return None
-    return earlier._replace(frame=frame, cells=cells, leaves=leaves.all)
+    lists = [
+        each.followed_by(new) for each, new in zip(old, leaves.listed(len(known)), strict=True)
+    ]
+    return earlier._replace(frame=frame, cells=cells, leaves=lists)
+
+
+def _all_among(leaves: list[_Lists], is_wanted: Array) -> Array:
+    found: Array = leaves[0].all_among(is_wanted) & leaves[1].all_among(is_wanted)
+    return found
 
 
 def _subdivided(
@@ -143,10 +185,10 @@ def _subdivided(
     return np.concatenate(blocks)
 
 
-def _kept_cells(earlier: BuiltGrid, was: Array, is_dirty: Array) -> Array:
+def _kept_cells(earlier: BuiltGrid, was: Array, is_dirty: Array, leaves: Array) -> Array:
     """The new top cells and all below them, but that the dirty ones are empty.
 
-    `was` is the earlier position of each, or -1.
+    `was` is the earlier position of each, or -1. `leaves` are those that remain.
     """
     _, _, columns, rows = _top_level(earlier.frame)
     start = columns * rows
@@ -159,7 +201,11 @@ def _kept_cells(earlier: BuiltGrid, was: Array, is_dirty: Array) -> Array:
     cells = np.concatenate([top, blocks[is_kept].ravel()])
     position = len(top) + (np.cumsum(is_kept) - 1) * _BLOCK
     split = np.flatnonzero(cells < 0)
-    cells[split] = -position[(-cells[split] - start) // _BLOCK]
+    children = -position[(-cells[split] - start) // _BLOCK]
+    number = np.zeros(leaves[-1] + 1, np.int32)
+    number[leaves] = np.arange(len(leaves))
+    cells = number.take(cells, mode="clip")
+    cells[split] = children
     return cells
 
 
@@ -218,9 +264,13 @@ def _boxes(x: Array, y: Array, power: int) -> Any:
 
 
 class _Leaves:
-    def __init__(self) -> None:
-        self.all: list[Leaf] = [((), ())]
-        self._numbers = {self.all[0]: 0}
+    def __init__(self, known: list[Leaf] | None = None) -> None:
+        """Leaf 0 names no part."""
+        self.all: list[Leaf] = known or [((), ())]
+        self._numbers = {leaf: number for number, leaf in enumerate(self.all)}
+
+    def listed(self, first: int = 0) -> list[_Lists]:
+        return [_Lists.of([leaf[role] for leaf in self.all[first:]]) for role in (0, 1)]
 
     def adding(self, leaves: Array, cell: Array, part: Array, role: int) -> Array:
         """Each cell's leaf after adding parts to those that hold (0) or cross (1) it."""
@@ -236,20 +286,9 @@ class _Leaves:
             leaves[cells] = np.array(grown)[case]
         return leaves
 
-    def taken_over(self, leaves: Iterable[Leaf], renumbered: list[int]) -> Array:
-        """The number here of each leaf of an earlier grid, or 0 if it names a part that is gone."""
-        numbers, new = [], renumbered.__getitem__
-        for leaf in leaves:
-            inside, crossing = tuple(sorted(map(new, leaf[0]))), tuple(sorted(map(new, leaf[1])))
-            numbers.append(0 if -1 in inside + crossing else self._number((inside, crossing)))
-        return np.array(numbers, np.int32)
-
     def _grown(self, number: int, part: int, role: int) -> int:
         inside, crossing = self.all[number]
         leaf = (inside, (*crossing, part)) if role else (tuple(sorted((*inside, part))), crossing)
-        return self._number(leaf)
-
-    def _number(self, leaf: Leaf) -> int:
         if leaf not in self._numbers:
             self._numbers[leaf] = len(self.all)
             self.all.append(leaf)

@@ -60,6 +60,15 @@ class _Change:
         self.old, self.new = _Layer(old, name), _Layer(new, name)
         self.gone, self.come = self.old.apart_from(self.new), self.new.apart_from(self.old)
         self._old_uris = {agency.uri for agency in self.old.agencies} - {""}
+        self._by_uri, self._by_name = defaultdict(list), defaultdict(list)
+        for agency in self.new.agencies if self.gone else ():
+            self._by_uri[agency.uri].append(agency)
+            self._by_name[fold(agency.name)].append(agency)
+
+    def heirs(self, old: Agency) -> set[Agency]:
+        """Of an agency that has lost a polygon."""
+        alike = self._by_uri[old.uri] + self._by_name[fold(old.name)]
+        return {new for new in alike if self.is_heir(old, new)}
 
     def is_heir(self, old: Agency, new: Agency) -> bool:
         """An agency may change its name or its URI, but not to the URI of another."""
@@ -118,7 +127,7 @@ class Losses:
         for part, agency in old.live.items():
             owned[old.source[part], agency].append(part)
         for source, agency in sorted({(old.source[part], old.live[part]) for part in change.gone}):
-            heirs = {each for each in new.agencies if change.is_heir(agency, each)}
+            heirs = change.heirs(agency)
             title = _title(name, agency)
             if not heirs:
                 yield [source], f"loses {title}"

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from lost_server.index.arrays import Array, ArrayReader, ArrayWriter, starts_of
 from lost_server.index.build.dictionaries import Dictionary, write_dictionaries
@@ -70,7 +71,9 @@ class Merger:
         streets, place = self._streets(places, count)
         self._spans(streets, by)
         identity = streets.firsts(self._joined("street.identity"))
-        self._names(streets.of_row, place, identity, count)
+        street = streets.of_row
+        del streets  # so that the names can use its memory
+        self._names(street, place, identity, count)
         self._out.json(f"{self._layer}.columns", self._columns)
         for name in self._columns:
             dictionary = self._dictionary(name)
@@ -88,7 +91,7 @@ class Merger:
         codes = [self._codes(dictionary) for dictionary in dictionaries]
         place, first = group(codes)
         texts = _texts(dictionaries, codes, first)
-        self._out.json(f"{self._layer}.places", list(zip(*texts, strict=True)))
+        self._write_rows("places", texts)
         county, counties = group(each[first] for each in codes[:3])
         self._out.array(f"{self._layer}.county", county)
         held = np.zeros((len(counties), len(ELEMENT)), bool)
@@ -105,8 +108,7 @@ class Merger:
         localities = Groups([place, *codes])
         records = np.bincount(localities.of_row, self._joined("locality.records")).astype(np.int64)
         texts = _texts(dictionaries, codes, localities.first)
-        rows = zip(place[localities.first].tolist(), records.tolist(), *texts, strict=True)
-        self._out.json(f"{self._layer}.localities", list(rows))
+        self._write_rows("localities", [place[localities.first].tolist(), records.tolist(), *texts])
         self._write_pieces("locality", localities)
 
     def _streets(self, places: Array, count: int) -> tuple[Groups, Array]:
@@ -211,6 +213,11 @@ class Merger:
         narrow = np.min_scalar_type(len(dictionary))
         return _recoded(self._segments, dictionary.name, recodes, narrow)
 
+    def _write_rows(self, name: str, columns: list[list[Any]]) -> None:
+        """As JSON. A state has so many that the standard library is too slow."""
+        content = to_json(list(zip(*columns, strict=True)))
+        self._out.array(f"{self._layer}.{name}", np.frombuffer(content, np.uint8))
+
     def _write_pieces(self, what: str, whole: Groups) -> None:
         """From each segment's streets or localities to those of the whole, and back."""
         out, name = self._out, f"{self._layer}.{what}"
@@ -274,4 +281,5 @@ def _joined(files: Sequence[ArrayReader], name: str) -> Array:
 
 def _texts(dictionaries: list[Dictionary], codes: list[Array], rows: Array) -> list[list[str]]:
     pairs = zip(dictionaries, codes, strict=True)
-    return [dictionary.texts("values").take(own[rows]).to_pylist() for dictionary, own in pairs]
+    values = ((each.texts("values").to_numpy(zero_copy_only=False), own) for each, own in pairs)
+    return [texts[own[rows]].tolist() for texts, own in values]

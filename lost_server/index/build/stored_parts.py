@@ -4,6 +4,7 @@ import hashlib
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Opener:
     def __init__(self, pieces: Pieces) -> None:
         self.pieces = pieces
         self._open: OrderedDict[str, Records] = OrderedDict()
+        self.delivered = cache(self._delivered)  # each assembly asks for nearly the same
 
     def records(self, state: _State) -> Records:
         """A copy, which the caller may change as a step does."""
@@ -48,6 +50,13 @@ class Opener:
 
     def opened(self, arguments: tuple[object, ...]) -> list[object]:
         return [self.records(each) if isinstance(each, _State) else each for each in arguments]
+
+    def _delivered(self, file: DeliveryFile, number: int) -> _State:
+        part = file.parts[number]
+        table = file.tables[part["table"]]
+        # Not by its place in the file, nor by what befell other layers' rows.
+        told = (table.source, table.layer, table.fields, part | {"table": 0})
+        return _State(self.pieces.key(*told), file, number)
 
     def _hold(self, key: str, records: Records) -> None:
         self._open[key] = records
@@ -65,9 +74,7 @@ class StoredPart(Part):
         self.source = source  # its id
         self.kind, self.size, self.table = part["kind"], part["size"], file.tables[part["table"]]
         self._opener, self._pieces = opener, opener.pieces
-        # Not by its place in the file, nor by what befell other layers' rows.
-        told = (self.table.source, self.table.layer, self.table.fields, part | {"table": 0})
-        self._state = _State(self._pieces.key(*told), file, number)
+        self._state = opener.delivered(file, number)
 
     @property
     def key(self) -> str:

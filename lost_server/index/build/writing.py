@@ -4,7 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -95,66 +94,66 @@ def write_contents(
         for name, origins in sorted(contents.polygons.items())
     }
     services = {n: PolygonLayer(file) for n, file in polygons.items() if n.startswith(SERVICE)}
-    segment = partial(_segment, pieces, list(services.values()), now, progress)
-    roads = [segment("sides", write_sides, portion) for portion in contents.roads]
-    points = [segment("points", write_points, portion) for portion in contents.addresses]
     aliases = [ArrayReader(_aliases(pieces, *each)) for each in contents.aliases]
-
-    progress("Merging the streets")
-    names = [
-        [[segment.path.name for segment, _ in layer], [samples.name for _, samples in layer]]
-        for layer in (points, roads)
-    ]
-    files = [file.path for file in polygons.values()]
-    files += [path for segment, samples in roads + points for path in (segment.path, samples)]
     about = {
         "digest": digest,
         "built": now,
         "counts": contents.counts,
         **_about_services(services, now),
         "polygons": {name: file.path.name for name, file in polygons.items()},
-        "points": names[0],
-        "sides": names[1],
-        "pieces": [share(path, folder) for path in files],
         "deliveries": [share(path, folder) for path in contents.deliveries],
     }
-    with writing(folder / MERGED, in_steps=True) as out, ThreadPoolExecutor(1) as beside:
+    # Merging is the one step that grows with the whole state. It needs little of Python, so each
+    # layer's goes on beside the rest of the work.
+    with writing(folder / MERGED, in_steps=True) as out, ThreadPoolExecutor(2) as beside:
 
-        def merge(layer: str, files: list[tuple[ArrayReader, Path]], by: str) -> Array:
-            return Merger(pieces, layer, [each for each, _ in files], aliases, out).write(by)
+        def merge(layer: str, segments: list[ArrayReader], by: str) -> Array:
+            return Merger(pieces, layer, segments, aliases, out).write(by)
 
-        # This is the one step that grows with the whole state, and it needs little of Python.
+        roads = [_segment(pieces, progress, "sides", write_sides, p) for p in contents.roads]
         of_roads = beside.submit(merge, "sides", roads, "low")
-        of_points = merge("points", points, "number")
-        out.array("sides.street.twin", twins(of_roads.result(), of_points))
-        segments = [segment for segment, _ in points]
-        out.json("points.landmarks", _landmarks(pieces, contents, segments))
+        points = [_segment(pieces, progress, "points", write_points, p) for p in contents.addresses]
+        of_points = beside.submit(merge, "points", points, "number")
+
+        progress("Merging the streets")
+        files = [file.path for file in polygons.values()]
+        for layer, segments in (("sides", roads), ("points", points)):
+            records = [segment.path for segment in segments]
+            samples = [_samples(pieces, each, list(services.values()), now) for each in segments]
+            about[layer] = [[path.name for path in paths] for paths in (records, samples)]
+            files += records + samples
+        out.json("about", about | {"pieces": [share(path, folder) for path in files]})
         out.json("summary", contents.summary)
-        out.json("about", about)
+        out.json("points.landmarks", _landmarks(pieces, contents, points))
+        identities = of_roads.result(), of_points.result()
+        flushing = beside.submit(out.flush)
+        out.array("sides.street.twin", twins(*identities))
+        flushing.result()
 
 
 def _segment(
     pieces: Pieces,
-    services: list[PolygonLayer],
-    now: float,
     progress: Progress,
     kind: str,
     write: Callable[[ArrayWriter, pd.DataFrame], None],
     portion: Portion,
-) -> tuple[ArrayReader, Path]:
-    """The files of its records and of its samples."""
-
+) -> ArrayReader:
     def write_records(out: ArrayWriter) -> None:
         progress(f"Indexing {portion.title}")
         write(out, portion.frame())
 
-    def sample(out: ArrayWriter) -> None:
+    return ArrayReader(pieces.file(kind, portion.key, write_records))
+
+
+def _samples(
+    pieces: Pieces, segment: ArrayReader, services: list[PolygonLayer], now: float
+) -> Path:
+    def write(out: ArrayWriter) -> None:
         write_samples(out, segment, services, now)
         segment.let_go()  # it has read every row
 
-    segment = ArrayReader(pieces.file(kind, portion.key, write_records))
-    key = pieces.key(kind, portion.key, polygons_around(segment, services))
-    return segment, pieces.file("samples", key, sample)
+    key = pieces.key(segment.path.name, polygons_around(segment, services))
+    return pieces.file("samples", key, write)
 
 
 def _aliases(pieces: Pieces, names: Portion, roads: list[Portion]) -> Path:
