@@ -2,11 +2,9 @@
 
 from collections.abc import Collection
 
-from benchmarks import steward
+from benchmarks import deliveries, steward
 from benchmarks.figures import Plan
-from benchmarks.state import make_counties, make_county, make_state
-
-_EDITIONS = (1, 2, 3, 100, 101, 102)  # of the county that deliveries.py replaces
+from benchmarks.state import make_counties, make_state
 
 
 def make_data(plan: Plan, names: Collection[str]) -> None:
@@ -18,5 +16,4 @@ def make_data(plan: Plan, names: Collection[str]) -> None:
         made = plan.folder / "counties"
         made.mkdir(exist_ok=True)
         make_counties(made, 300 if "counties" in names else 20, 100_000)
-        for edition in _EDITIONS:
-            make_county(made, 7, 100_000, edition)
+        deliveries.make_editions(plan)

@@ -1,7 +1,7 @@
-"""A server's reloader with no workers, as a process: DATA, and then NAME and editions if any.
+"""A server's reloader with no workers, as a process that is given a folder and a file's name.
 
-It starts on DATA. Then it delivers each edition as NAME, and prints the seconds from when the file
-has settled until it is served and kept.
+Each line of input names a file to deliver under that name. Each line of output has the seconds from
+when it had settled until it was served and kept. An empty line first says that it is ready.
 """
 
 import shutil
@@ -35,7 +35,7 @@ class _Server:
     def stop(self) -> None: ...
 
 
-def main(folder: str, name: str = "", *editions: str) -> None:
+def main(folder: str, name: str) -> None:
     data = Path(folder)
     server = _Server(data)
     reloader = Reloader(server.settings, list)
@@ -45,12 +45,13 @@ def main(folder: str, name: str = "", *editions: str) -> None:
     watcher = threading.Thread(target=reloader.watch, args=(server, stopping))
     watcher.start()
     try:
-        for count, edition in enumerate(editions, 1):
-            shutil.copy(edition, data / ".draft")
+        print(flush=True)
+        for count, line in enumerate(sys.stdin, 1):
+            shutil.copy(line.removesuffix("\n"), data / ".draft")
             (data / ".draft").replace(data / name)
             seconds, status = server.reloads.get(timeout=600)
             assert status.reloads == {"loaded": count, "failed": 0, "held": 0}, status.problem
-            print(seconds)
+            print(seconds, flush=True)
     finally:
         stopping.set()
         watcher.join()

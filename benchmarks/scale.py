@@ -82,7 +82,8 @@ def measured(
 ) -> tuple[float, float]:
     """Seconds and peak GiB of a command that must end with one of the exit statuses."""
     start, environment = time.perf_counter(), os.environ | {"LOST_SERVER_CACHE": str(cache)}
-    output = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], env=environment)
+    measuring = [sys.executable, "-c", _MEASURE, *command]
+    output = subprocess.check_output(measuring, stdin=subprocess.DEVNULL, env=environment)
     status, peak = map(int, output.split())
     if status not in statuses:
         raise SystemExit(f"Exit status {status} from {command}")
