@@ -171,11 +171,11 @@ def _buildings(records: Records, rows: list[int]) -> list[list[int]]:
         return [[row] for row in rows]
     parts = [records.columns[name] for name in ("HNP", "HNS") if name in records.columns]
     columns = [records.locality_of, *(column.codes for column in parts if column.is_used)]
-    keys = list(zip(*map(itemgetter(*rows), columns), strict=True))
-    if len(set(keys)) == 1:
+    codes = [*map(itemgetter(*rows), columns)]
+    if all(each.count(each[0]) == len(rows) for each in codes):
         return [rows]
     found: dict[tuple[int, ...], list[int]] = {}
-    for key, row in zip(keys, rows, strict=True):
+    for key, row in zip(zip(*codes, strict=True), rows, strict=True):
         found.setdefault(key, []).append(row)
     return list(found.values())
 

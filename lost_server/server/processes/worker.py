@@ -42,6 +42,7 @@ class Worker:
         # The loop waits this long for the interpreter each time that another thread has it.
         sys.setswitchinterval(0.0005)
         gc.freeze()  # or full collections would walk every imported module
+        gc.set_threshold(5000)  # the objects of one batch of requests would set off a collection
         self._start_thread()
         self._call(self._listener.start())
 
