@@ -33,6 +33,7 @@ _IMPERFECT = (
     ("zip", "A ZIP code alone", 0.45),
     ("slip", "A slip in the street", 0.25),
 )
+_ROUNDS = 15  # beside the constant, whose rate can differ by a third from one second to the next
 _LEAST_RIGHT = 0.97  # made-up names are alike, so a slip often fits two streets
 _QUERY = "SELECT uri FROM psap WHERE ST_Intersects(geom, ST_Point({}, {}, 4326)) LIMIT 1"
 
@@ -133,7 +134,7 @@ def _ratio(
 ) -> tuple[Figure, float]:
     """With our own rate."""
     sides = (rate(each.url, requests, plan.seconds) for each in (server, constant))
-    ours, theirs = alternate(plan.rounds, *sides)
+    ours, theirs = alternate(1 if plan.is_tiny else _ROUNDS, *sides)
     detail = f"{ours:,.0f} beside {theirs:,.0f} a second"
     measure = f"{name} over HTTP, beside a constant"
     return Figure(measure, detail, ours / theirs, "%", least=goal), ours
