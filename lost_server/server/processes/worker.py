@@ -29,6 +29,11 @@ class Worker:
     def __init__(
         self, listening: socket.socket, snapshot: Snapshot, counts: Counts, number: int
     ) -> None:
+        # Or full collections would walk every imported module. What is frozen is never freed, so
+        # this comes before the first index, which a reload retires.
+        gc.freeze()
+        # By default one batch of requests sets off a collection. Full ones keep their usual pace.
+        gc.set_threshold(5000, 3, 3)
         self._metrics = Metrics(counts, number)
         self._prepared: OpenSnapshot | None = None
         self._events = EventLog(self._metrics, announces=number == 0)
@@ -41,8 +46,6 @@ class Worker:
         self._loop = _new_event_loop()
         # The loop waits this long for the interpreter each time that another thread has it.
         sys.setswitchinterval(0.0005)
-        gc.freeze()  # or full collections would walk every imported module
-        gc.set_threshold(5000)  # the objects of one batch of requests would set off a collection
         self._start_thread()
         self._call(self._listener.start())
 
