@@ -66,7 +66,7 @@ def starting(plan: Plan) -> Iterator[Figure]:
     with running(state.path, "--workers", 2) as server:
         check_addresses(state, server.ask)
         rate(server.url, write_requests(plan.folder / "a", mixed), 3 * plan.seconds)()
-        private = max(map(_private_megabytes, _children(server.process.pid)))
+        private = max(map(private_megabytes, _children(server.process.pid)))
     detail = "the larger of two workers, after load"
     yield Figure(f"Private memory of a worker at {plan.large:,}", detail, private, "MB", most=200)
 
@@ -108,6 +108,6 @@ def _children(pid: int) -> list[int]:
     return [int(child) for task in tasks for child in (task / "children").read_text().split()]
 
 
-def _private_megabytes(pid: int) -> float:
+def private_megabytes(pid: int) -> float:
     rollup = Path(f"/proc/{pid}/smaps_rollup").read_text()
     return sum(map(int, re.findall(r"Private_(?:Clean|Dirty):\s+(\d+)", rollup))) * 1024 / 1e6
