@@ -90,7 +90,8 @@ class ArrayWriter:
 
     def flush(self) -> None:
         """Puts what is written so far on the disk, which leaves less to wait for at the end."""
-        self._file.flush()
+        with self._lock:  # `tell` is wrong while another thread empties the buffer
+            self._file.flush()
         os.fsync(self._file.fileno())
 
     def finish(self) -> None:
