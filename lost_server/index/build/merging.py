@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pydantic_core import to_json
+from pydantic import TypeAdapter
 
 from lost_server.index.arrays import Array, ArrayReader, ArrayWriter, starts_of
 from lost_server.index.build.dictionaries import Dictionary, write_dictionaries
@@ -215,7 +215,7 @@ class Merger:
 
     def _write_rows(self, name: str, columns: list[list[Any]]) -> None:
         """As JSON. A state has so many that the standard library is too slow."""
-        content = to_json(list(zip(*columns, strict=True)))
+        content = TypeAdapter(list[Any]).dump_json(list(zip(*columns, strict=True)))
         self._out.array(f"{self._layer}.{name}", np.frombuffer(content, np.uint8))
 
     def _write_pieces(self, what: str, whole: Groups) -> None:
